@@ -1,0 +1,73 @@
+"""From checked requests to a kernel call, and from its arrays to results."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from treedy.engine import Engine
+from treedy.errors import LimitError, ZeroWeightError
+from treedy.jit import Records, Words, frozen
+from treedy.limits import MAX_SAMPLES
+from treedy.methods.dispatch import ANSWER, REQUEST, Batch
+from treedy.results import CountResult, SampleResult
+
+Ask = tuple[int, float, bool, int, int]  # The fields of REQUEST: tree, tolerance, restricted, size and seed.
+
+_NO_COUNTS = np.empty(0)
+_NO_MARGINALS = np.empty((0, 0))
+
+
+def new_batch(asks: Sequence[Ask], queries: Words, any_of: Words | None, samples: int = 0) -> Batch:
+    """A batch with room for its answers, and for this many samples in all."""
+    if samples > MAX_SAMPLES:
+        raise LimitError(f"{samples:,} samples in one call are more than the limit of {MAX_SAMPLES:,}")
+    requests: Records = np.array(asks, REQUEST)
+    answers, drawn = np.empty(len(queries), ANSWER), np.empty(samples, np.int64)
+    return Batch(requests, queries, queries if any_of is None else any_of, answers, _NO_COUNTS, drawn, _NO_MARGINALS)
+
+
+def named_batch(engine: Engine, asks: Sequence[Ask], queries: Sequence[int], any_of: Sequence[int]) -> Batch:
+    """As `new_batch`, for integer masks, and with room for plain counts."""
+    wanted = (
+        engine.ground.rows(any_of) if any(any_of) else frozen(np.zeros((len(asks), engine.ground.words), np.uint64))
+    )
+    batch = new_batch(asks, engine.ground.rows(queries), wanted, sum([ask[3] for ask in asks]))
+    return batch._replace(counts=np.empty(len(asks)))
+
+
+def count_results(batch: Batch, method: str, asks: Sequence[Ask]) -> list[CountResult]:
+    return [
+        CountResult(count if count == count else None, log_count, log_upper_bound, visited, method, ask[1])
+        for count, (log_count, log_upper_bound, visited), ask in zip(
+            batch.counts.tolist(), batch.answers.tolist(), asks, strict=True
+        )
+    ]
+
+
+def sample_results(engine: Engine, batch: Batch, method: str, asks: Sequence[Ask]) -> list[SampleResult]:
+    require_weight(batch)
+    trees = np.repeat(batch.requests["tree"], batch.requests["size"])
+    samples: list[list[str]] = [[]] * len(trees)
+    for number in {ask[0] for ask in asks}:
+        rows = np.flatnonzero(trees == number)
+        for row, members in zip(rows.tolist(), engine.members(number, batch.samples[rows]), strict=True):
+            samples[row] = members
+    results, start = [], 0
+    for found, (*_, size, seed) in zip(count_results(batch, method, asks), asks, strict=True):
+        results.append(SampleResult(*fields_of(found), samples[start : start + size], seed))
+        start += size
+    return results
+
+
+def fields_of(found: CountResult) -> tuple[float | None, float, float, int, str, float]:
+    return found.count, found.log_count, found.log_upper_bound, found.visited, found.method, found.tolerance
+
+
+def require_weight(batch: Batch) -> None:
+    """Refuse a batch in which some query has nothing to draw from."""
+    log_counts = batch.answers["log_count"]
+    if log_counts.min(initial=0.0) == -math.inf:
+        error = ZeroWeightError("no set of positive weight matches the query, so there is nothing to draw from")
+        error.index = int(log_counts.argmin())
+        raise error

@@ -1,0 +1,148 @@
+"""Order-MCMC: several chains on threads, their average, and whether they agree."""
+
+import math
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from treedy.bayes import chain, orders
+from treedy.bayes.chain import Chain, Plan, Record
+from treedy.bayes.threads import run_tasks
+from treedy.engine import Engine
+from treedy.jit import Floats, Integers
+from treedy.methods.dispatch import METHODS
+from treedy.progress import Progress
+
+MOVES = ("tempered", "swap")
+RUNGS = 6
+FIRST_GAP = 0.5
+MAX_DISAGREEMENT = 0.1  # Chains have converged if no arc differs by more between two of them,
+MAX_R_HAT = 1.1  # and their traces look alike.
+# Left to itself, a run doubles until the chains are this close, or each has asked about this many queries.
+AIMED_DISAGREEMENT = 0.025
+MOST_QUERIES = 32_000_000
+DOUBLINGS = 4
+TRACE_POINTS = 400
+
+
+@dataclass(slots=True)
+class McmcResult:
+    variables: list[str]
+    arc_probabilities: Floats  # Row = parent, column = child.
+    dags: list[orders.Dag]
+    trace: Floats  # A row a chain: the order's log score at each of `trace_steps`.
+    trace_steps: list[int]
+    converged: bool
+    r_hat: float | None  # Split R-hat of the traces after burn-in. None if they are too short, or stuck apart.
+    max_disagreement: float | None  # The largest difference between two chains on any arc. None for one chain.
+    acceptance_rate: float
+    steps: int  # Of each chain, burn-in included.
+    burn_in: int
+    chains: int
+    visited: int
+    seed: int
+
+
+@dataclass(frozen=True)
+class Options:
+    steps: int | None
+    chains: int
+    dags: int
+    tolerance: float
+    method: str
+    moves: str
+    seed: int
+    threads: int
+
+
+def run(engine: Engine, options: Options, progress: Progress) -> McmcResult:
+    """The run goes in stretches that end at T/4, T/2 and T steps. The first is burn-in, so a doubling drops one."""
+    names, insertions = engine.ground.names, options.moves == "tempered"
+    random = np.random.default_rng(options.seed)
+    chains = [_new_chain(engine, options, random) for _ in range(options.chains)]
+    ends = _stretch_ends(options.steps, len(names), insertions=insertions)
+    every = max(1, ends[2] // TRACE_POINTS)
+    traces = np.empty((len(chains), ends[-1] // every))
+    visited_orders = np.empty((*traces.shape, len(names)), np.uint16)
+    average_every = max(RUNGS, len(names) // 8) if insertions else len(names)  # An average asks every variable.
+
+    def advance(number: int, plan: Plan, parents: Floats, signals: Integers) -> None:
+        record = Record(parents, traces[number], visited_orders[number])
+        chain.run(engine.index, engine.scratch(options.method), chains[number], plan, record, signals)
+
+    def report(start: int, goal: int, done: int) -> None:
+        progress("Sampling orders", start * len(chains) + done, goal * len(chains))
+
+    earlier, earlier_count = np.zeros((len(chains), len(names), len(names))), 0
+    for stretch, end in enumerate(ends):
+        plan = Plan(METHODS.index(options.method), insertions, end, stretch == 0, average_every, every)
+        sums, (start, averaged) = np.zeros_like(earlier), chains[0].state[["step", "averaged"]].item()
+        tasks = [partial(advance, number, plan, sums[number]) for number in range(len(chains))]
+        run_tasks(tasks, options.threads, partial(report, start, max(end, ends[2])))
+        count = int(chains[0].state["averaged"][0]) - averaged
+        if stretch >= 2:
+            estimates = np.minimum((earlier + sums) / (earlier_count + count), 1.0)
+            disagreement, burn_in = float(np.ptp(estimates, axis=0).max()), ends[stretch - 2]
+            if disagreement <= AIMED_DISAGREEMENT and len(chains) > 1:
+                break
+        earlier, earlier_count = sums, count
+
+    kept = slice(burn_in // every, end // every)
+    r_hat, states = split_r_hat(traces[:, kept], options.tolerance), np.concatenate([each.state for each in chains])
+    pool = visited_orders[:, kept].reshape(-1, len(names))
+    chosen = pool[np.linspace(0, len(pool), options.dags, endpoint=False).astype(np.int64)].astype(np.int64)
+    shown = np.arange(0, kept.stop, max(1, kept.stop // TRACE_POINTS))
+    return McmcResult(
+        variables=list(names),
+        arc_probabilities=estimates.mean(axis=0).T.copy(),
+        dags=orders.sample(engine, chosen, 1, options.seed, options.tolerance, options.method, None)[1],
+        trace=traces[:, shown],
+        trace_steps=((shown + 1) * every).tolist(),
+        converged=len(chains) > 1 and disagreement <= MAX_DISAGREEMENT and r_hat is not None and r_hat <= MAX_R_HAT,
+        r_hat=r_hat,
+        max_disagreement=disagreement if len(chains) > 1 else None,
+        acceptance_rate=float(states["moved"].sum() / max(states["tried"].sum(), 1)),
+        steps=end,
+        burn_in=burn_in,
+        chains=len(chains),
+        visited=int(states["visited"].sum()),
+        seed=options.seed,
+    )
+
+
+def _stretch_ends(steps: int | None, variables: int, *, insertions: bool) -> list[int]:
+    if steps is not None:
+        return [steps // 4, steps // 2, steps]
+    queries_a_step = 2 * min(variables, chain.WINDOW) if insertions else variables // 3 + 2
+    first = min(MOST_QUERIES // queries_a_step >> (DOUBLINGS + 2), 2_000 * variables)
+    return [first << doubling for doubling in range(DOUBLINGS + 3)]
+
+
+def _new_chain(engine: Engine, options: Options, random: np.random.Generator) -> Chain:
+    count, words = len(engine.ground.names), engine.ground.words
+    rungs = RUNGS if options.moves == "tempered" else 1
+    queries, state = np.zeros((2 * count, words), np.uint64), np.zeros(1, chain.STATE)
+    state["random"] = random.integers(2**63)
+    return Chain(
+        state=state,
+        orders=np.stack([orders.random_order(engine, random) for _ in range(rungs)]),
+        scores=np.empty((rungs, count)),
+        gaps=np.full(rungs - 1, FIRST_GAP),
+        batch=orders.family_batch(np.zeros(len(queries), np.int64), queries, options.tolerance / count),
+        queries=queries,
+        before=np.empty(words, np.uint64),
+        odds=np.empty(count),
+    )
+
+
+def split_r_hat(traces: Floats, resolution: float) -> float | None:
+    """Gelman and Rubin's ratio, over the halves of each trace. Scores closer than `resolution` count as equal."""
+    half = traces.shape[1] // 2
+    if half < 2:
+        return None
+    halves = np.concatenate([traces[:, :half], traces[:, -half:]])
+    if np.ptp(halves) <= resolution + 1e-12 * (1 + np.abs(halves).max()):
+        return 1.0
+    within, between = halves.var(axis=1, ddof=1).mean(), halves.mean(axis=1).var(ddof=1)
+    return math.sqrt((half - 1) / half + between / within) if within > 0 else None

@@ -1,0 +1,62 @@
+"""Numbers as people and spreadsheets write them."""
+
+import re
+import sys
+from collections.abc import Iterable
+
+from treedy.errors import InvalidInputError, quote
+
+_NUMBER = re.compile(r"[-+]?(?:(?:\d+(?:\.\d*)?|\.\d+)(?:e[-+]?\d+)?|inf|infinity|nan)", re.ASCII | re.IGNORECASE)
+_GROUPED = {
+    ".": re.compile(r"[-+]?[1-9]\d{0,2}(?:[, '\u00a0\u202f]\d{3})+(?:\.\d*)?", re.ASCII),
+    ",": re.compile(r"[-+]?[1-9]\d{0,2}(?:[. '\u00a0\u202f]\d{3})+(?:,\d*)?", re.ASCII),
+}
+_SEPARATORS = re.compile(r"[., '\u00a0\u202f]")
+
+
+def check_decimal(decimal: str | None) -> None:
+    if decimal not in (None, ".", ","):
+        raise InvalidInputError(f"decimal must be '.' or ',', not {quote(decimal)}")
+
+
+def plain_number(cell: str, decimal: str | None = ".") -> str | None:
+    """A cell as Python would write it, or None if it is no number with this decimal mark. No mark allows no groups."""
+    if decimal != "," and _NUMBER.fullmatch(cell):
+        return cell
+    cell = cell.replace("\u2212", "-")
+    if decimal and _GROUPED[decimal].fullmatch(cell):
+        whole, _, fraction = cell.partition(decimal)
+        return f"{_SEPARATORS.sub('', whole)}.{fraction}"
+    if decimal == ",":
+        cell = cell.replace(".", "!").replace(",", ".")
+    return cell if _NUMBER.fullmatch(cell) else None
+
+
+def is_number(cell: str) -> bool:
+    return plain_number(cell) is not None or plain_number(cell, ",") is not None
+
+
+def decimal_mark(cells: Iterable[str], delimiter: str) -> str:
+    """The decimal mark that some cells use. A 1,234 that no other cell explains is refused."""
+    doubtful = None
+    for cell in cells:
+        if "," in cell or "." in cell:
+            with_point, with_comma = plain_number(cell) is not None, plain_number(cell, ",") is not None
+            if with_point != with_comma:
+                return "." if with_point else ","
+            doubtful = cell if with_point and "," in cell else doubtful
+    if doubtful and delimiter != ";":  # Semicolons are how spreadsheets with decimal commas save.
+        cause = f"the comma in {quote(doubtful)} may mark decimals or thousands"
+        raise InvalidInputError(f"{cause}; say --decimal ',' or --decimal '.'")
+    return "," if doubtful else "."
+
+
+def number_in(cell: str, role: str, decimal: str | None, *, is_log: bool) -> float:
+    """The weight or log weight in a cell."""
+    plain = plain_number(cell, decimal)
+    if plain is None:
+        raise InvalidInputError(f"expected {role}, found {quote(cell) if cell else 'an empty cell'}")
+    number = float(plain)
+    if not is_log and abs(number) < sys.float_info.min and plain.lower().partition("e")[0].strip("+-.0"):
+        raise InvalidInputError(f"the weight {quote(cell)} is too small for a double; give a log_weight")
+    return number

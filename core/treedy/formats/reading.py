@@ -1,0 +1,84 @@
+"""Loading a file, whose content tells its format."""
+
+import io
+import os
+import re
+
+from treedy.arguments import checked_choice
+from treedy.bayes.network import Network
+from treedy.collection import Collection
+from treedy.errors import NotACollectionError, quote
+from treedy.formats import baskets, csv_sets, delimited, jkl, json_sets, pss, stored
+from treedy.formats.numbers import check_decimal
+from treedy.formats.source import File, opened
+from treedy.formats.text import Text
+from treedy.progress import Progress, silent
+
+FORMATS = ("treedy", "json", "csv", "jkl", "pss", "baskets")
+_JSON = re.compile(r'\s*(?:\{\s*["}]|\[\s*[\[{])')
+_PSS = re.compile(r"meta\s+[^=\s]+\s*=|var\s+\S+\s*(?:#|$)", re.IGNORECASE)
+_JKL_COUNT = re.compile(r"\d+\s*(?:#.*)?")
+_JKL_SCORE = re.compile(r"(?:-\d|\d*+\.\d)\S*\s+\d")
+
+
+def load(
+    file: File,
+    *,
+    format: str | None = None,
+    decimal: str | None = None,
+    name: str | None = None,
+    mapped: bool = True,
+    max_memory: int | None = None,
+    progress: Progress = silent,
+) -> Collection | Network:
+    """Read a collection or a network from a path or a binary stream.
+
+    `format` settles what the content does not: baskets look like any other rows of words. `decimal` is "." or ",".
+    `name` is what messages call the file. A `.treedy` file is mapped, and must not be changed in place while in use;
+    with `mapped=False` it is copied into memory. A result larger than `max_memory` bytes is refused.
+    """
+    check_decimal(decimal)
+    if format is not None:
+        checked_choice("format", format, FORMATS)
+    with opened(file, name, progress, max_memory) as source:
+        if stored.recognise(source.start):
+            on_disk = isinstance(file, str | os.PathLike) and not isinstance(source.stream, io.BytesIO)
+            return stored.read(source, mapped=mapped and on_disk)
+        text = Text(source)
+        match _format_of(text, format):
+            case "json":
+                return json_sets.read(text)
+            case "csv":
+                return csv_sets.read(text, decimal)
+            case "jkl":
+                return jkl.read(text)
+            case "pss":
+                return pss.read(text)
+            case "baskets":
+                return baskets.read(text)
+        raise source.error(None, "this is not a .treedy file, or its start is damaged")
+
+
+def _format_of(text: Text, fallback: str | None) -> str:
+    lines = delimited.sample_lines(text)
+    if not lines:
+        raise text.error(None, "the file is empty; expected a collection or a score file")
+    if _JSON.match(text.head):
+        return "json"
+    if _PSS.match(lines[0]) and not re.fullmatch(r"[\d\s]+", "".join(lines[1:2])):
+        return "pss"
+    if csv_sets.find_header(text):
+        return "csv"
+    counted = _JKL_COUNT.fullmatch(lines[0])
+    if counted and (not fallback or any(map(_JKL_SCORE.match, lines[2:]))):
+        return "jkl"
+    if fallback or lines[0].startswith("{"):
+        return fallback or "json"
+    if lines[0].lower().startswith(("%", "@relation")) or delimited.table_delimiter(lines)[1] > 0.8:
+        cause = "this looks like a data table, with no set and weight columns. Score it first with `treedy score`"
+    else:
+        cause = (
+            f"expected JSON, CSV with set and weight columns, a score file or a .treedy file, found {quote(lines[0])}"
+        )
+    line = text.head.count("\n", 0, text.head.find(lines[0])) + 1
+    raise NotACollectionError(text.source.name, line, f"{cause}. If each line is a set, say --format baskets")

@@ -1,0 +1,109 @@
+"""The one door to all methods: choose one, and answer a batch of requests in a single call."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from treedy.jit import Floats, Integers, Records, Words, inline, kernel, routine
+from treedy.methods import draw, exact, greedy, ideal, levels, ranked, tuned
+from treedy.methods.bits import meets
+from treedy.methods.layout import Collected, Index, Query, Scratch
+from treedy.methods.query import localise, slack_for
+
+METHODS = ("auto", "treedy", "sorted", "exact", "ideal", "hybrid")
+AUTO, TREEDY, SORTED, EXACT, IDEAL, HYBRID = range(len(METHODS))
+NO_BUDGET = 2**62
+LARGE_QUERY = 0.9  # `hybrid` is Sorted for a query with at least this share of the elements in use, else Treedy.
+
+REQUEST = np.dtype([("tree", "i8"), ("tolerance", "f8"), ("restricted", "i8"), ("size", "i8"), ("seed", "u8")])
+ANSWER = np.dtype([("log_count", "f8"), ("log_upper_bound", "f8"), ("visited", "i8")])
+
+
+class Batch(NamedTuple):
+    """Requests and room for their answers. `queries` and `any_of` have a row of ground-set bits a request."""
+
+    requests: Records  # One for each query, or a single one for all, whose seed then rises by 1 a query.
+    queries: Words
+    any_of: Words  # Read only for restricted requests.
+    answers: Records
+    counts: Floats  # The counts as plain numbers, or empty.
+    samples: Integers  # The positions drawn, request after request. Left alone where the count is zero.
+    marginals: Floats  # A row a request, or no rows.
+
+
+@kernel
+def answer(index: Index, method: int, batch: Batch, scratch: Scratch, budget: int) -> int:
+    """Answer every request. Returns the work done; if that is over `budget`, the answers are incomplete."""
+    forest, work, drawn = index.forest, 0, 0
+    stride = 1 if len(batch.requests) > 1 else 0
+    for row in range(len(batch.queries)):
+        request = batch.requests[row * stride]
+        tree = forest.trees[request.tree]
+        set_query(index, tree, batch.queries[row], scratch)
+        if request.restricted:
+            localise(forest, tree, batch.any_of[row], scratch.wanted)
+            for word in range(tree.words):
+                scratch.wanted[word] &= ~scratch.absent[word]
+        keep = request.size > 0 or len(batch.marginals) > 0
+        slack = slack_for(request.tolerance)
+        query = Query(scratch.absent, scratch.wanted, request.restricted != 0, slack, budget - work, keep)
+        found = collect(index, method, request.tree, query, scratch)
+        work += found.work
+        if work > budget:
+            break
+        result = batch.answers[row]
+        result.log_count, result.log_upper_bound = log_bounds(found)
+        result.visited = found.visited
+        if len(batch.counts) > 0:
+            batch.counts[row] = levels.plain(result.log_count)
+        if found.total > 0.0 and request.size > 0:
+            seed = request.seed + np.uint64(row - row * stride)
+            draw.draw(forest, tree, query, scratch, found, seed, batch.samples[drawn : drawn + request.size])
+        if found.total > 0.0 and len(batch.marginals) > 0:
+            draw.add_marginals(forest, tree, query, scratch, found, batch.marginals[row])
+        drawn += request.size
+    return work
+
+
+@inline
+def set_query(index: Index, tree: Any, mask: Words, scratch: Scratch) -> None:
+    """Put the elements that `mask` lacks into `scratch.absent`."""
+    localise(index.forest, tree, mask, scratch.absent)
+    for word in range(tree.words):
+        scratch.absent[word] = ~scratch.absent[word]
+
+
+@inline
+def log_bounds(found: Collected) -> tuple[float, float]:
+    """The logs of the count and of its upper bound."""
+    if found.total == 0.0:
+        return -math.inf, -math.inf
+    base = found.scale * levels.LN2
+    return base + math.log(found.total), base + math.log(found.total + found.rest)
+
+
+@inline
+def collect(index: Index, method: int, number: int, query: Query, scratch: Scratch) -> Collected:
+    """Run one method on tree `number`."""
+    tree = index.forest.trees[number]
+    if tree.positive_count == 0 or (query.restricted and not meets(query.wanted, 0, tree.words, query.wanted)):
+        return Collected(0.0, levels.NO_SCALE, 0.0, 0, 0, 0)
+    if method == AUTO:
+        return tuned.collect(index.forest, tree, query, scratch)
+    return _collect_as_in_paper(index, method, number, query, scratch)
+
+
+@routine
+def _collect_as_in_paper(index: Index, method: int, number: int, query: Query, scratch: Scratch) -> Collected:
+    tree = index.forest.trees[number]
+    if method == HYBRID:
+        present, used = ranked.size_in_use(index.ranking, number, tree.words, query)
+        method = SORTED if present >= LARGE_QUERY * used else TREEDY
+    if method == TREEDY:
+        return greedy.collect(index.greedy, tree, query, scratch)
+    if method == SORTED:
+        return ranked.collect(index, number, query, scratch)
+    if method == EXACT:
+        return exact.collect(index.lexical, tree, query, scratch)
+    return ideal.collect(index.lexical, tree, query, scratch)

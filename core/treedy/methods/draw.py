@@ -1,0 +1,66 @@
+"""Algorithm Draw (section 2.1) and marginals, over the runs that any method has collected."""
+
+from typing import Any
+
+import numpy as np
+
+from treedy.jit import Floats, Integers, inline, routine
+from treedy.methods import levels
+from treedy.methods.bits import ONE, lowest_bit
+from treedy.methods.layout import Collected, Forest, Query, Scratch
+from treedy.methods.query import wanted, within
+from treedy.methods.splitmix import seeded, uniform
+
+
+@inline
+def draw(
+    forest: Forest, tree: Any, query: Query, scratch: Scratch, found: Collected, seed: Any, samples: Integers
+) -> None:
+    """Fill `samples` with positions of sets, in proportion to their weights. The collected weight is positive."""
+    cumulative, total = scratch.levels, 0.0
+    for run in range(found.runs):
+        total += scratch.runs[run].amount * levels.value(scratch.runs[run].level, found.scale)
+        cumulative[run] = total
+    state = seeded(seed)
+    for sample in range(len(samples)):
+        state, fraction = uniform(state)
+        target = fraction * total
+        low, span = 0, found.runs
+        while span > 1:
+            half = span >> 1
+            low += half if cumulative[np.uint64(low + half - 1)] <= target else 0
+            span -= half
+        state, fraction = uniform(state)
+        samples[sample] = _draw_within(forest, tree, query, scratch.runs[low], fraction)
+
+
+@inline
+def _draw_within(forest: Forest, tree: Any, query: Query, run: Any, fraction: float) -> int:
+    chosen: int = run.start
+    if run.size > 1:
+        masks, weights = forest.masks[tree.first_mask :], forest.weights[tree.first_set :]
+        remaining = fraction * run.amount
+        for index in range(run.start, run.start + run.size):
+            if within(masks, index, tree.words, query) and wanted(masks, index, tree.words, query):
+                chosen = index
+                remaining -= weights[index]
+                if remaining < 0.0:
+                    break
+    return chosen
+
+
+@routine
+def add_marginals(forest: Forest, tree: Any, query: Query, scratch: Scratch, found: Collected, sums: Floats) -> None:
+    """Add to `sums`, for each ground-set element, the probability that a draw holds it."""
+    masks, weights = forest.masks[tree.first_mask :], forest.weights[tree.first_set :]
+    elements, words = forest.elements[tree.first_element :], tree.words
+    for run in scratch.runs[: found.runs]:
+        unit = levels.value(run.level, found.scale) / found.total
+        for index in range(run.start, run.start + run.size):
+            if within(masks, index, words, query) and wanted(masks, index, words, query):
+                probability = unit * (weights[index] if run.size > 1 else run.amount)
+                for word in range(words):
+                    remaining = masks[index * words + word]
+                    while remaining:
+                        sums[elements[64 * word + lowest_bit(remaining)]] += probability
+                        remaining &= remaining - ONE

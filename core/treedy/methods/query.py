@@ -1,0 +1,50 @@
+"""What a query means to every method: which sets match, and when enough of them are collected."""
+
+from typing import Any
+
+from treedy.jit import Words, inline, routine
+from treedy.methods.bits import ZERO, bit, meets
+from treedy.methods.layout import Forest, Query
+
+# The stopping rules give way by this much, so that rounding does not decide an exact tie.
+ALLOWANCE = 1e-12
+# At tolerance 1 any positive count will do. This stands in for an infinite slack and keeps every sum finite.
+MAX_SLACK = 1e150
+
+
+@inline
+def slack_for(tolerance: float) -> float:
+    """Turn W' >= (1 - d)(W' + rest) into rest <= slack * W'."""
+    return min((tolerance + ALLOWANCE * (1.0 - tolerance)) / (1.0 - tolerance), MAX_SLACK)
+
+
+@inline
+def within(masks: Words, index: int, words: int, query: Query) -> bool:
+    """Whether a mask is a subset of the query."""
+    return not meets(masks, index, words, query.absent)
+
+
+@inline
+def wanted(masks: Words, index: int, words: int, query: Query) -> bool:
+    """Whether a set passes the query's `any_of`."""
+    return not query.restricted or meets(masks, index, words, query.wanted)
+
+
+@inline
+def localise(forest: Forest, tree: Any, mask: Words, local: Words) -> None:
+    """Write a mask over the ground set in the tree's own numbering."""
+    if tree.words == len(mask):  # Renumbering would have saved no word, so the tree keeps the ground set's.
+        for word in range(tree.words):
+            local[word] = mask[word]
+    else:
+        _gather(forest, tree, mask, local)
+
+
+@routine
+def _gather(forest: Forest, tree: Any, mask: Words, local: Words) -> None:
+    for word in range(tree.words):
+        gathered = ZERO
+        for position in range(64 * word, min(64 * word + 64, tree.element_count)):
+            element = forest.elements[tree.first_element + position]
+            gathered |= bit(position) if mask[element >> 6] & bit(element) else ZERO
+        local[word] = gathered

@@ -1,0 +1,101 @@
+"""Algorithm Sorted (section 2.3): the heaviest sets first, with Exact to fall back on."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from treedy.jit import Floats, Integers, Records, Words, inline, kernel, routine
+from treedy.methods import exact, levels
+from treedy.methods.bits import bit_count
+from treedy.methods.layout import Collected, Index, Query, Ranking, Scratch, record_run
+from treedy.methods.query import wanted, within
+from treedy.methods.tuned_build import falling_order
+
+
+def build(masks: Words, weights: Floats, ranks: Records, rank_masks: Words, subset_bounds: Integers) -> None:
+    """Step S0, for sets, one a row, whose weights are given as levels."""
+    order = falling_order(weights)
+    ranks["set"], ranks["weight"] = order, weights[order]
+    rank_masks[:] = masks[order].reshape(-1)
+    _sum_tails(ranks)
+    # The number of relevant sets has no closed form in general. Theorem 2 holds for any upper bound on it.
+    subset_bounds[:] = 0
+    for size, sets in enumerate(np.bincount(np.bitwise_count(masks).sum(axis=1, dtype=np.int64)).tolist()):
+        for elements in range(max(size, 1), len(subset_bounds) + 1):
+            subsets = math.comb(elements, size)
+            if subsets >= sets:
+                subset_bounds[elements - 1 :] += sets
+                break
+            subset_bounds[elements - 1] += subsets
+
+
+@kernel
+def _sum_tails(ranks: Records) -> None:
+    total, scale = 0.0, levels.NO_SCALE
+    for position in range(len(ranks) - 1, -1, -1):
+        total, scale = levels.add(total, scale, 1.0, ranks[position].weight)
+        ranks[position].tail = levels.level_of(total, scale)
+
+
+@inline
+def size_in_use(ranking: Ranking, number: int, words: int, query: Query) -> tuple[int, int]:
+    """How many of the elements that a tree uses are in the query, and how many it uses."""
+    present, used = 0, 0
+    for word in range(words):
+        present += bit_count(ranking.used[number, word] & ~query.absent[word])
+        used += bit_count(ranking.used[number, word])
+    return present, used
+
+
+@routine
+def collect(index: Index, number: int, query: Query, scratch: Scratch) -> Collected:
+    tree = index.forest.trees[number]
+    present, _ = size_in_use(index.ranking, number, tree.words, query)
+    relevant = index.ranking.subset_bounds[tree.first_element + present - 1] if present else 1
+    if tree.words == 1:
+        stopped, found = _scan(index.ranking, tree, np.int64(1), relevant, query, scratch)
+    else:
+        stopped, found = _scan(index.ranking, tree, tree.words, relevant, query, scratch)
+    if stopped or found.work > query.budget:
+        return found
+    whole = exact.collect(index.lexical, tree, query, scratch)
+    visited = found.visited + whole.visited
+    return Collected(whole.total, whole.scale, 0.0, visited, visited, whole.runs)
+
+
+@inline
+def _scan(
+    ranking: Ranking, tree: Any, words: Any, relevant: int, query: Query, scratch: Scratch
+) -> tuple[bool, Collected]:
+    """Step S1 up to the switch. As in the paper's Table 1, the stopping rule is tested before the switch."""
+    ranks = ranking.ranks[tree.first_set : tree.first_set + tree.positive_count]
+    masks = ranking.masks[tree.first_mask :]
+    total, scale, runs, unseen = 0.0, levels.NO_SCALE, 0, relevant
+    enough_level = -math.inf  # While the next set alone is heavier than this, the rule cannot hold.
+    steps = min(relevant - 1, query.budget) + 1
+    for position in range(steps):
+        if within(masks, position, words, query):
+            unseen -= 1
+            if wanted(masks, position, words, query):
+                total, scale = levels.add(total, scale, 1.0, ranks[position].weight)
+                enough_level = levels.level_of(query.slack * total, scale)
+                if query.keep:
+                    record_run(scratch.runs[runs], 1.0, ranks[position].weight, ranks[position].set, 1)
+                    runs += 1
+        visited = position + 1
+        if unseen == 0 or visited == len(ranks):
+            return True, Collected(total, scale, 0.0, visited, visited, runs)
+        if ranks[visited].weight <= enough_level:
+            rest = _window(ranks, visited, unseen, scale)
+            if rest <= query.slack * total:
+                return True, Collected(total, scale, rest, visited, visited, runs)
+    return False, Collected(total, scale, 0.0, steps, steps, runs)
+
+
+@inline
+def _window(ranks: Records, start: int, size: int, scale: float) -> float:
+    """A bound on the weight of `size` sets from `start`: a difference of tails, plus what may have cancelled."""
+    tail = ranks[start].tail
+    beyond = levels.value(ranks[start + size].tail, scale) if start + size < len(ranks) else 0.0
+    return levels.value(tail, scale) - beyond * (1.0 - 2.0 * levels.rounding(tail) - size * 2.0**-53)
