@@ -9,10 +9,11 @@ from numpy.typing import NDArray
 
 from treedy.errors import WorkLimitError
 from treedy.ground import Ground
-from treedy.jit import Integers, frozen
-from treedy.methods import dispatch, layout, levels, originals, ranked, set_tree, tuned_build
+from treedy.jit import Integers, direct, frozen
+from treedy.methods import dispatch, layout, levels, originals, ranked, set_tree, small, tuned_build
 from treedy.methods.layout import Forest, Index, Ranking, Scratch, SetTree
 from treedy.methods.originals import Corrections
+from treedy.methods.vectors import with_slack
 from treedy.sets import Sets, renumbered, unpacked
 
 STRUCTURES = {
@@ -43,13 +44,14 @@ class _ThreadState(threading.local):
 
 
 _thread = _ThreadState()
+_answer = direct(dispatch.answer)
 
 
 class Engine:
     def __init__(self, ground: Ground, forest: Forest, corrections: list[Corrections]) -> None:
         self.ground, self.forest, self._corrections = ground, forest, corrections
-        self.index = Index(forest, layout.NO_SET_TREE, layout.NO_SET_TREE, layout.NO_RANKING)
-        self._most_entries = int(forest.trees["entry_count"].max(initial=0))
+        self.index = Index(forest, small.build(forest), layout.NO_SET_TREE, layout.NO_SET_TREE, layout.NO_RANKING)
+        self._most_entries = max(int(forest.trees["entry_count"].max()), 2**small.LARGEST)
         self._most_sets = max(int(forest.trees["positive_count"].max(initial=0)), self._most_entries)
         self._built: set[tuple[str, int]] = set()
         self._writable: dict[str, Any] = {}
@@ -85,6 +87,7 @@ class Engine:
         words = int(tree["words"])
         tuned = tree["set_count"] * 8 * (words + 1) + tree["entry_count"] * (layout.ENTRY.itemsize + 8 * words)
         kept = sum(array.nbytes for array in self._corrections[number] if isinstance(array, np.ndarray))
+        kept += layout.SLOT.itemsize << int(self.index.small.tables[number]["bits"])
         built = [name for name in STRUCTURES["hybrid"] if (name, number) in self._built]
         return int(tuned + 8 * tree["element_count"]) + kept + self._bytes_of(built, number)
 
@@ -146,7 +149,7 @@ class Engine:
     def answer(self, method: str, batch: dispatch.Batch, max_visited: int | None) -> int:
         """Fill in a batch whose trees are prepared for the method. Returns the work done."""
         budget = budget_of(max_visited)
-        work = dispatch.answer(self.index, dispatch.METHODS.index(method), batch, self.scratch(method), budget)
+        work, _ = _answer(self.index, dispatch.METHODS.index(method), batch, self.scratch(method), budget)
         check_work(work, budget)
         return work
 
@@ -165,7 +168,7 @@ def _joined(pieces: list[NDArray[Any]]) -> NDArray[Any]:
     if len(pieces) == 1:
         return frozen(pieces.pop())
     end = sum(map(len, pieces))
-    whole = np.empty(end, pieces[0].dtype)
+    whole = with_slack(end, pieces[0].dtype)
     while pieces:
         piece = pieces.pop()
         whole[end - len(piece) : end] = piece

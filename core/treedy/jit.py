@@ -44,10 +44,21 @@ def inline(function: Function) -> Function:
     return cast(Function, numba.njit(**_OPTIONS, no_cpython_wrapper=True, forceinline=True)(function))
 
 
-def inline_sum(function: Function) -> Function:
-    """As `inline`, and additions may be reordered, which is all that a vectorised sum needs."""
-    options = {**_OPTIONS, "no_cpython_wrapper": True, "forceinline": True, "fastmath": {"reassoc"}}
-    return cast(Function, numba.njit(**options)(function))
+def spliced(function: Function) -> Function:
+    """Paste a function into its callers before compiling. A wrapper of large code otherwise compiles it all again."""
+    return cast(Function, numba.njit(**_OPTIONS, inline="always")(function))
+
+
+def direct(compiled: Function) -> Function:
+    """A kernel that is always called with the same types, without Numba's look at them, which costs 6 microseconds."""
+    entry_points: list[Any] = []
+
+    def call(*arguments: Any) -> Any:
+        if not entry_points:
+            entry_points.append(cast(Any, compiled).compile(tuple(map(numba.typeof, arguments))))
+        return entry_points[0](*arguments)
+
+    return cast(Function, call)
 
 
 def frozen(array: NDArray[Any]) -> NDArray[Any]:
@@ -62,7 +73,7 @@ def _kernel_digest() -> str:
     digest = hashlib.sha256(f"{numba.__version__} {np.__version__}".encode())
     for path in sorted(Path(__file__).parent.rglob("*.py")):
         source = path.read_bytes()
-        if any(mark in source for mark in (b"@kernel", b"@routine", b"@inline", b"@intrinsic", b"np.dtype(")):
+        if any(mark in source for mark in (b"@kernel", b"@routine", b"@inline", b"intrinsic(", b"np.dtype(")):
             digest.update(source)
     return digest.hexdigest()[:16]
 

@@ -3,9 +3,7 @@
 import io
 
 from treedy.bayes.network import Network
-from treedy.bayes.scores import score_table
-from treedy.bayes.table import Table
-from treedy.formats import jkl, stored
+from treedy.formats import stored
 from treedy.formats.reading import load
 from treedy.progress import Progress, silent
 
@@ -13,19 +11,15 @@ _SCORES = b"3\nA 2\n-1 1 C\n-2 0\nB 1\n-1 0\nC 2\n-1 0\n-3 1 B\n"
 
 
 def warm_up(*, progress: Progress = silent) -> None:
-    """Compile every kernel, or load it from the cache, so that no later call waits for the compiler."""
-    stage, table = "Compiling kernels", Table.from_array([[0, 1], [1, 1], [1, 0]])
-    progress(stage, 0, 5)
+    """Compile the kernels that load, query and save, or fetch them from the cache, so that no later call waits."""
+    stage = "Compiling kernels"
+    progress(stage, 0, 4)
     network = load(io.BytesIO(_SCORES))
     assert isinstance(network, Network)
-    progress(stage, 1, 5)
+    progress(stage, 1, 4)
     network["A"].sample(["C"], method="hybrid")
-    progress(stage, 2, 5)
+    progress(stage, 2, 4)
     network.mcmc(steps=1, chains=1, dags=1)
-    progress(stage, 3, 5)
-    list(jkl.write(network))
+    progress(stage, 3, 4)
     load(io.BytesIO(b"".join(stored.write(network))))
-    progress(stage, 4, 5)
-    for score in ("bdeu", "bge"):
-        score_table(table, score=score)
-    progress(stage, 5, 5)
+    progress(stage, 4, 4)

@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 
 from treedy.bayes.table import Column
 from treedy.bayes.threads import DONE, STOP, run_tasks
-from treedy.jit import Bytes, Floats, Integers, inline, inline_sum, kernel, routine
+from treedy.jit import Bytes, Floats, Integers, inline, kernel, routine
 from treedy.subsets import rank_steps, subset_count
 
 Counts = NDArray[np.int32]
@@ -128,11 +128,11 @@ def _score_from(data: _Data, space: _Space, first: int, scores: Floats, signals:
         column += 1
 
 
-@inline_sum
+@inline
 def _score(data: _Data, space: _Space, depth: int, column: int, configurations: float) -> float:
     """f of the set at `depth` together with `column`."""
     prior = data.ess / configurations
-    table = _table(space.table_priors, space.tables, prior)
+    table = space.tables[_slot_of(space.table_priors, space.tables, prior)]
     total = 0.0 if data.ess else -0.5 * math.log(space.cells.shape[1]) * configurations
     for lane in range(data.first_lanes[column], data.first_lanes[column + 1]):
         counts = space.counts[depth, lane // TILE]
@@ -149,13 +149,14 @@ def _term(prior: float, count: float) -> float:
 
 
 @inline
-def _table(priors: Floats, tables: Floats, prior: float) -> Any:
+def _slot_of(priors: Floats, tables: Floats, prior: float) -> Any:
+    """Which table holds the terms for this prior count, filling it if need be."""
     slot = (np.float64(prior).view(np.uint64) * np.uint64(0x9E3779B97F4A7C15)) >> np.uint64(64 - TABLE_BITS)
     if priors[slot] != prior:
         priors[slot], tables[slot, 0] = prior, 0.0
         for count in range(1, TABULATED):
             tables[slot, count] = _term(prior, float(count))
-    return tables[slot]
+    return slot
 
 
 @inline

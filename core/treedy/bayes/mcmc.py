@@ -8,6 +8,7 @@ import numpy as np
 
 from treedy.bayes import chain, orders
 from treedy.bayes.chain import Chain, Plan, Record
+from treedy.bayes.moves import WINDOW, Questions
 from treedy.bayes.threads import run_tasks
 from treedy.engine import Engine
 from treedy.jit import Floats, Integers
@@ -21,7 +22,7 @@ MAX_DISAGREEMENT = 0.1  # Chains have converged if no arc differs by more betwee
 MAX_R_HAT = 1.1  # and their traces look alike.
 # Left to itself, a run doubles until the chains are this close, or each has asked about this many queries.
 AIMED_DISAGREEMENT = 0.025
-MOST_QUERIES = 32_000_000
+MOST_QUERIES = 16_000_000
 DOUBLINGS = 4
 TRACE_POINTS = 400
 
@@ -114,7 +115,7 @@ def run(engine: Engine, options: Options, progress: Progress) -> McmcResult:
 def _stretch_ends(steps: int | None, variables: int, *, insertions: bool) -> list[int]:
     if steps is not None:
         return [steps // 4, steps // 2, steps]
-    queries_a_step = 2 * min(variables, chain.WINDOW) if insertions else variables // 3 + 2
+    queries_a_step = 2 * min(variables, WINDOW) if insertions else variables // 3 + 2
     first = min(MOST_QUERIES // queries_a_step >> (DOUBLINGS + 2), 2_000 * variables)
     return [first << doubling for doubling in range(DOUBLINGS + 3)]
 
@@ -124,14 +125,14 @@ def _new_chain(engine: Engine, options: Options, random: np.random.Generator) ->
     rungs = RUNGS if options.moves == "tempered" else 1
     queries, state = np.zeros((2 * count, words), np.uint64), np.zeros(1, chain.STATE)
     state["random"] = random.integers(2**63)
+    batch = orders.family_batch(np.zeros(len(queries), np.int64), queries, options.tolerance / count)
     return Chain(
         state=state,
         orders=np.stack([orders.random_order(engine, random) for _ in range(rungs)]),
         scores=np.empty((rungs, count)),
         gaps=np.full(rungs - 1, FIRST_GAP),
-        batch=orders.family_batch(np.zeros(len(queries), np.int64), queries, options.tolerance / count),
-        queries=queries,
-        before=np.empty(words, np.uint64),
+        questions=Questions(batch.requests, queries, np.empty(words, np.uint64)),
+        batch=batch,
         odds=np.empty(count),
     )
 

@@ -20,6 +20,7 @@ from treedy.formats.stored_checks import checked_forest, checked_sets, require
 from treedy.ground import Ground
 from treedy.jit import frozen
 from treedy.methods.originals import Corrections
+from treedy.methods.vectors import SLACK_BYTES
 from treedy.sets import merged
 
 VERSION = 1  # Of the header and the `sets.` tensors.
@@ -64,6 +65,7 @@ def write(loaded: Collection | Network) -> Iterator[Buffer]:
         "tree.entry_masks": share(forest.entry_masks, "first_entry_mask", entries * words),
         "tree.weights": share(forest.weights, "first_set", sets),
     }
+    tensors["padding"] = SLACK_BYTES, [np.zeros(SLACK_BYTES, np.uint8)]
     header = _header(loaded, {name: size for name, (size, _) in tensors.items()})
     checksum = zlib.crc32(header)
     yield header
@@ -87,7 +89,7 @@ def _header(loaded: Collection | Network, sizes: dict[str, int]) -> bytes:
     }
     header: dict[str, Any] = {"__metadata__": metadata}
     end = 0
-    for name, kind in (_SET_TENSORS | _TREE_TENSORS).items():
+    for name, kind in (_SET_TENSORS | _TREE_TENSORS | {"padding": "U64"}).items():
         header[name] = {"dtype": kind, "shape": [sizes[name] // 8], "data_offsets": [end, end + sizes[name]]}
         end += sizes[name]
     header["checksum"] = {"dtype": "U32", "shape": [1], "data_offsets": [end, end + 4]}
@@ -149,6 +151,7 @@ def _read(data: Buffer) -> Collection | Network:
     def tensor(name: str, kind: str) -> NDArray[Any]:
         first, end = header[name]["data_offsets"]
         require(header[name]["dtype"] == kind and 0 <= first <= end and (start + first) % 8 == 0, name)
+        require(start + end + SLACK_BYTES <= len(data), name)
         return frozen(np.frombuffer(data, _TYPES[kind], (end - first) // 8, start + first))
 
     metadata = header["__metadata__"]

@@ -40,10 +40,10 @@ def bit(element: int) -> np.uint64:
 
 
 @inline
-def meets(masks: Words, index: int, words: int, other: Words) -> bool:
+def meets(masks: Words, index: Any, words: int, other: Words) -> bool:
     """Whether mask number `index` shares an element with `other`."""
     shared = ZERO
     for word in range(words):
-        # An unsigned index spares the check for negative ones, which would stop vectorisation.
-        shared |= masks[np.uint64(index * words + word)] & other[np.uint64(word)]
+        # An unsigned index spares the check for negative ones.
+        shared |= masks[np.uint64(np.int64(index) * words + word)] & other[np.uint64(word)]
     return bool(shared != ZERO)

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from treedy.jit import Floats, Integers, Records, Words, inline, kernel, routine
-from treedy.methods import draw, exact, greedy, ideal, levels, ranked, tuned
+from treedy.jit import Floats, Integers, Records, Words, inline, kernel, spliced
+from treedy.methods import draw, exact, greedy, ideal, levels, ranked, small, tuned
 from treedy.methods.bits import meets
 from treedy.methods.layout import Collected, Index, Query, Scratch
 from treedy.methods.query import localise, slack_for
@@ -14,6 +14,7 @@ from treedy.methods.query import localise, slack_for
 METHODS = ("auto", "treedy", "sorted", "exact", "ideal", "hybrid")
 AUTO, TREEDY, SORTED, EXACT, IDEAL, HYBRID = range(len(METHODS))
 NO_BUDGET = 2**62
+NEGLIGIBLE = 1e-7  # Below this, log(1 + x) is x to within 1e-14.
 LARGE_QUERY = 0.9  # `hybrid` is Sorted for a query with at least this share of the elements in use, else Treedy.
 
 REQUEST = np.dtype([("tree", "i8"), ("tolerance", "f8"), ("restricted", "i8"), ("size", "i8"), ("seed", "u8")])
@@ -33,9 +34,9 @@ class Batch(NamedTuple):
 
 
 @kernel
-def answer(index: Index, method: int, batch: Batch, scratch: Scratch, budget: int) -> int:
-    """Answer every request. Returns the work done; if that is over `budget`, the answers are incomplete."""
-    forest, work, drawn = index.forest, 0, 0
+def answer(index: Index, method: int, batch: Batch, scratch: Scratch, budget: int) -> tuple[int, int]:
+    """Answer every request, unless the work passes `budget`. Returns the work done and the sets visited."""
+    forest, work, visited, drawn = index.forest, 0, 0, 0
     stride = 1 if len(batch.requests) > 1 else 0
     for row in range(len(batch.queries)):
         request = batch.requests[row * stride]
@@ -49,7 +50,7 @@ def answer(index: Index, method: int, batch: Batch, scratch: Scratch, budget: in
         slack = slack_for(request.tolerance)
         query = Query(scratch.absent, scratch.wanted, request.restricted != 0, slack, budget - work, keep)
         found = collect(index, method, request.tree, query, scratch)
-        work += found.work
+        work, visited = work + found.work, visited + found.visited
         if work > budget:
             break
         result = batch.answers[row]
@@ -63,10 +64,10 @@ def answer(index: Index, method: int, batch: Batch, scratch: Scratch, budget: in
         if found.total > 0.0 and len(batch.marginals) > 0:
             draw.add_marginals(forest, tree, query, scratch, found, batch.marginals[row])
         drawn += request.size
-    return work
+    return work, visited
 
 
-@inline
+@spliced
 def set_query(index: Index, tree: Any, mask: Words, scratch: Scratch) -> None:
     """Put the elements that `mask` lacks into `scratch.absent`."""
     localise(index.forest, tree, mask, scratch.absent)
@@ -80,21 +81,26 @@ def log_bounds(found: Collected) -> tuple[float, float]:
     if found.total == 0.0:
         return -math.inf, -math.inf
     base = found.scale * levels.LN2
-    return base + math.log(found.total), base + math.log(found.total + found.rest)
+    log_count = base + math.log(found.total)
+    if found.rest <= NEGLIGIBLE * found.total:  # Usual on real scores, and it saves a logarithm.
+        return log_count, log_count + found.rest / found.total
+    return log_count, base + math.log(found.total + found.rest)
 
 
-@inline
+@spliced
 def collect(index: Index, method: int, number: int, query: Query, scratch: Scratch) -> Collected:
     """Run one method on tree `number`."""
     tree = index.forest.trees[number]
     if tree.positive_count == 0 or (query.restricted and not meets(query.wanted, 0, tree.words, query.wanted)):
         return Collected(0.0, levels.NO_SCALE, 0.0, 0, 0, 0)
+    if method == AUTO and small.serves(index.small.tables[number], query):
+        return small.collect(index.small.tables[number], index.small.slots, query, scratch)
     if method == AUTO:
         return tuned.collect(index.forest, tree, query, scratch)
     return _collect_as_in_paper(index, method, number, query, scratch)
 
 
-@routine
+@spliced
 def _collect_as_in_paper(index: Index, method: int, number: int, query: Query, scratch: Scratch) -> Collected:
     tree = index.forest.trees[number]
     if method == HYBRID:
@@ -103,7 +109,7 @@ def _collect_as_in_paper(index: Index, method: int, number: int, query: Query, s
     if method == TREEDY:
         return greedy.collect(index.greedy, tree, query, scratch)
     if method == SORTED:
-        return ranked.collect(index, number, query, scratch)
+        return ranked.collect(index.ranking, index.lexical, tree, number, query, scratch)
     if method == EXACT:
         return exact.collect(index.lexical, tree, query, scratch)
     return ideal.collect(index.lexical, tree, query, scratch)

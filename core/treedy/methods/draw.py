@@ -8,8 +8,9 @@ from treedy.jit import Floats, Integers, inline, routine
 from treedy.methods import levels
 from treedy.methods.bits import ONE, lowest_bit
 from treedy.methods.layout import Collected, Forest, Query, Scratch
-from treedy.methods.query import wanted, within
+from treedy.methods.query import matching
 from treedy.methods.splitmix import seeded, uniform
+from treedy.methods.vectors import GROUP, onward
 
 
 @inline
@@ -35,29 +36,34 @@ def draw(
 
 
 @inline
-def _draw_within(forest: Forest, tree: Any, query: Query, run: Any, fraction: float) -> int:
-    chosen: int = run.start
+def _draw_within(forest: Forest, tree: Any, query: Query, run: Any, fraction: float) -> Any:
+    drawn = np.int64(run.start)
     if run.size > 1:
-        masks, weights = forest.masks[tree.first_mask :], forest.weights[tree.first_set :]
-        remaining = fraction * run.amount
-        for index in range(run.start, run.start + run.size):
-            if within(masks, index, tree.words, query) and wanted(masks, index, tree.words, query):
-                chosen = index
-                remaining -= weights[index]
+        masks, weights = onward(forest.masks, tree.first_mask), onward(forest.weights, tree.first_set)
+        remaining, end = fraction * run.amount, drawn + run.size
+        for first in range(drawn, end, GROUP):
+            chosen = matching(masks, first, end, tree.words, query)
+            while chosen:
+                drawn = first + lowest_bit(chosen)
+                chosen &= chosen - ONE
+                remaining -= weights[np.uint64(drawn)]
                 if remaining < 0.0:
-                    break
-    return chosen
+                    return drawn
+    return drawn
 
 
 @routine
 def add_marginals(forest: Forest, tree: Any, query: Query, scratch: Scratch, found: Collected, sums: Floats) -> None:
     """Add to `sums`, for each ground-set element, the probability that a draw holds it."""
-    masks, weights = forest.masks[tree.first_mask :], forest.weights[tree.first_set :]
-    elements, words = forest.elements[tree.first_element :], tree.words
+    masks, weights = onward(forest.masks, tree.first_mask), onward(forest.weights, tree.first_set)
+    elements, words = onward(forest.elements, tree.first_element), tree.words
     for run in scratch.runs[: found.runs]:
-        unit = levels.value(run.level, found.scale) / found.total
-        for index in range(run.start, run.start + run.size):
-            if within(masks, index, words, query) and wanted(masks, index, words, query):
+        unit, end = levels.value(run.level, found.scale) / found.total, run.start + run.size
+        for first in range(run.start, end, GROUP):
+            chosen = matching(masks, first, end, words, query)
+            while chosen:
+                index = first + lowest_bit(chosen)
+                chosen &= chosen - ONE
                 probability = unit * (weights[index] if run.size > 1 else run.amount)
                 for word in range(words):
                     remaining = masks[index * words + word]

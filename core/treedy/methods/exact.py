@@ -8,6 +8,7 @@ from treedy.jit import inline, routine
 from treedy.methods import levels
 from treedy.methods.layout import Collected, Query, Scratch, SetTree, record_run
 from treedy.methods.query import wanted, within
+from treedy.methods.vectors import onward
 
 
 @routine
@@ -19,7 +20,7 @@ def collect(lexical: SetTree, tree: Any, query: Query, scratch: Scratch) -> Coll
 
 @inline
 def _collect(lexical: SetTree, tree: Any, words: Any, query: Query, scratch: Scratch) -> Collected:
-    nodes, masks = lexical.nodes[tree.first_set :], lexical.masks[tree.first_mask :]
+    nodes, masks = onward(lexical.nodes, tree.first_set), onward(lexical.masks, tree.first_mask)
     total, scale, runs = 0.0, levels.NO_SCALE, 0
     position: Any = np.int64(0)
     end: Any = np.int64(nodes[0].brothers_end)

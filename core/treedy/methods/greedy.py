@@ -11,6 +11,7 @@ from treedy.jit import Floats, Words, inline, routine
 from treedy.methods import heap, levels
 from treedy.methods.layout import Collected, Query, Scratch, SetTree, record_run
 from treedy.methods.query import wanted, within
+from treedy.methods.vectors import onward
 
 
 @routine
@@ -22,7 +23,7 @@ def collect(greedy: SetTree, tree: Any, query: Query, scratch: Scratch) -> Colle
 
 @inline
 def _collect(greedy: SetTree, tree: Any, words: Any, query: Query, scratch: Scratch) -> Collected:
-    nodes, masks = greedy.nodes[tree.first_set :], greedy.masks[tree.first_mask :]
+    nodes, masks = onward(greedy.nodes, tree.first_set), onward(greedy.masks, tree.first_mask)
     keys, items = scratch.levels, scratch.pending
     total, scale, runs, size = 0.0, levels.NO_SCALE, 0, 0
     top, visited = _next_relevant(masks, words, query, np.uint32(0), nodes[0].brothers_end)
@@ -68,7 +69,7 @@ def _collect(greedy: SetTree, tree: Any, words: Any, query: Query, scratch: Scra
 def _next_relevant(masks: Words, words: int, query: Query, first: Any, end: Any) -> tuple[Any, int]:
     """The first relevant node from `first` on, or `end`, and the number of nodes examined."""
     position = np.int64(first)
-    while position < end and not within(masks, position, words, query):  # type: ignore[arg-type]
+    while position < end and not within(masks, position, words, query):
         position += 1
     return np.uint32(position), position - first + (position < end)
 

@@ -30,6 +30,10 @@ TREE = np.dtype(
 # `potential` is the level of the weight of the entry and those after it; each list ends in one with potential -inf.
 ENTRY = np.dtype([("potential", "<f8"), ("start", "<u4"), ("size", "<u4")])
 
+# A tree's hash table of the sets with at most `largest` elements (-1 for none), and one of its 2**bits slots.
+SMALL_TABLE = np.dtype([("used", "u8"), ("largest", "i8"), ("first_slot", "i8"), ("bits", "i8")])
+SLOT = np.dtype([("mask", "u8"), ("amount", "f8"), ("power", "f8"), ("set", "i8")])
+
 # A set in the paper's trees. Sons are consecutive nodes; `weight` and `potential` (the paper's psi) are levels.
 NODE = np.dtype(
     [
@@ -60,6 +64,11 @@ class Forest(NamedTuple):
     entry_masks: Words  # The intersection of each entry's sets.
 
 
+class SmallSets(NamedTuple):
+    tables: Records
+    slots: Records
+
+
 class SetTree(NamedTuple):
     """The lexicographical or the greedy tree. It shares the offsets of the forest's sets."""
 
@@ -80,6 +89,7 @@ class Index(NamedTuple):
     """What all methods need. A structure that is not built yet is empty."""
 
     forest: Forest
+    small: SmallSets
     lexical: SetTree
     greedy: SetTree
     ranking: Ranking

@@ -2,9 +2,12 @@
 
 from typing import Any
 
+import numpy as np
+
 from treedy.jit import Words, inline, routine
-from treedy.methods.bits import ZERO, bit, meets
+from treedy.methods.bits import ONE, ZERO, bit, meets
 from treedy.methods.layout import Forest, Query
+from treedy.methods.vectors import GROUP, avoiding_one_word, avoiding_two_words
 
 # The stopping rules give way by this much, so that rounding does not decide an exact tie.
 ALLOWANCE = 1e-12
@@ -19,7 +22,7 @@ def slack_for(tolerance: float) -> float:
 
 
 @inline
-def within(masks: Words, index: int, words: int, query: Query) -> bool:
+def within(masks: Words, index: Any, words: int, query: Query) -> bool:
     """Whether a mask is a subset of the query."""
     return not meets(masks, index, words, query.absent)
 
@@ -28,6 +31,33 @@ def within(masks: Words, index: int, words: int, query: Query) -> bool:
 def wanted(masks: Words, index: int, words: int, query: Query) -> bool:
     """Whether a set passes the query's `any_of`."""
     return not query.restricted or meets(masks, index, words, query.wanted)
+
+
+@inline
+def matching(masks: Words, first: Any, end: Any, words: int, query: Query) -> Any:
+    """A bit for each set of the group from `first` that is before `end`, within the query, and wanted."""
+    count = min(end - first, GROUP)
+    chosen = _avoiding(masks, first, count, words, query.absent) & ((ONE << np.uint64(count)) - ONE)
+    if query.restricted:
+        chosen &= ~_avoiding(masks, first, count, words, query.wanted)
+    return chosen
+
+
+@inline
+def _avoiding(masks: Words, first: int, count: int, words: int, other: Words) -> Any:
+    if words == 1:
+        return avoiding_one_word(masks, first, other)
+    if words == 2:
+        return avoiding_two_words(masks, first, other)
+    return _avoiding_many_words(masks, first, count, words, other)
+
+
+@routine
+def _avoiding_many_words(masks: Words, first: int, count: int, words: int, other: Words) -> Any:
+    found = ZERO
+    for lane in range(count):
+        found |= ZERO if meets(masks, first + lane, words, other) else bit(lane)
+    return found
 
 
 @inline

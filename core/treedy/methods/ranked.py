@@ -8,9 +8,12 @@ import numpy as np
 from treedy.jit import Floats, Integers, Records, Words, inline, kernel, routine
 from treedy.methods import exact, levels
 from treedy.methods.bits import bit_count
-from treedy.methods.layout import Collected, Index, Query, Ranking, Scratch, record_run
+from treedy.methods.layout import Collected, Query, Ranking, Scratch, SetTree, record_run
 from treedy.methods.query import wanted, within
 from treedy.methods.tuned_build import falling_order
+from treedy.methods.vectors import onward
+
+LONGEST_STRETCH = 64
 
 
 def build(masks: Words, weights: Floats, ranks: Records, rank_masks: Words, subset_bounds: Integers) -> None:
@@ -49,17 +52,16 @@ def size_in_use(ranking: Ranking, number: int, words: int, query: Query) -> tupl
 
 
 @routine
-def collect(index: Index, number: int, query: Query, scratch: Scratch) -> Collected:
-    tree = index.forest.trees[number]
-    present, _ = size_in_use(index.ranking, number, tree.words, query)
-    relevant = index.ranking.subset_bounds[tree.first_element + present - 1] if present else 1
+def collect(ranking: Ranking, lexical: SetTree, tree: Any, number: int, query: Query, scratch: Scratch) -> Collected:
+    present, _ = size_in_use(ranking, number, tree.words, query)
+    relevant = ranking.subset_bounds[tree.first_element + present - 1] if present else 1
     if tree.words == 1:
-        stopped, found = _scan(index.ranking, tree, np.int64(1), relevant, query, scratch)
+        stopped, found = _scan(ranking, tree, np.int64(1), relevant, query, scratch)
     else:
-        stopped, found = _scan(index.ranking, tree, tree.words, relevant, query, scratch)
+        stopped, found = _scan(ranking, tree, tree.words, relevant, query, scratch)
     if stopped or found.work > query.budget:
         return found
-    whole = exact.collect(index.lexical, tree, query, scratch)
+    whole = exact.collect(lexical, tree, query, scratch)
     visited = found.visited + whole.visited
     return Collected(whole.total, whole.scale, 0.0, visited, visited, whole.runs)
 
@@ -68,34 +70,47 @@ def collect(index: Index, number: int, query: Query, scratch: Scratch) -> Collec
 def _scan(
     ranking: Ranking, tree: Any, words: Any, relevant: int, query: Query, scratch: Scratch
 ) -> tuple[bool, Collected]:
-    """Step S1 up to the switch. As in the paper's Table 1, the stopping rule is tested before the switch."""
-    ranks = ranking.ranks[tree.first_set : tree.first_set + tree.positive_count]
-    masks = ranking.masks[tree.first_mask :]
+    """Step S1 up to the switch. As in the paper's Table 1, the stopping rule is tested before the switch.
+
+    Between two relevant sets the rule only gets closer to holding. So it is tested once for each such stretch, and the
+    place where it first held is then found by bisection.
+    """
+    ranks, masks = ranking.ranks[tree.first_set :][: tree.positive_count], onward(ranking.masks, tree.first_mask)
     total, scale, runs, unseen = 0.0, levels.NO_SCALE, 0, relevant
     enough_level = -math.inf  # While the next set alone is heavier than this, the rule cannot hold.
-    steps = min(relevant - 1, query.budget) + 1
-    for position in range(steps):
-        if within(masks, position, words, query):
-            unseen -= 1
-            if wanted(masks, position, words, query):
-                total, scale = levels.add(total, scale, 1.0, ranks[position].weight)
+    visited, steps = 0, min(relevant - 1, query.budget) + 1
+    while True:
+        start, end = visited, min(visited + LONGEST_STRETCH, steps)
+        while visited < end and not within(masks, visited, words, query):
+            visited += 1
+        if visited == len(ranks) or ranks[np.uint64(visited)].weight <= enough_level:
+            enough = query.slack * total
+            if _window(ranks, visited, unseen, scale) <= enough:
+                while start < visited:
+                    middle = (start + visited) >> 1
+                    holds = _window(ranks, middle, unseen, scale) <= enough
+                    start, visited = (start, middle) if holds else (middle + 1, visited)
+                return True, Collected(total, scale, _window(ranks, visited, unseen, scale), visited, visited, runs)
+        if visited == steps:
+            return False, Collected(total, scale, 0.0, steps, steps, runs)
+        if visited < end:
+            rank = ranks[np.uint64(visited)]
+            if wanted(masks, visited, words, query):
+                total, scale = levels.add(total, scale, 1.0, rank.weight)
                 enough_level = levels.level_of(query.slack * total, scale)
                 if query.keep:
-                    record_run(scratch.runs[runs], 1.0, ranks[position].weight, ranks[position].set, 1)
+                    record_run(scratch.runs[runs], 1.0, rank.weight, rank.set, 1)
                     runs += 1
-        visited = position + 1
-        if unseen == 0 or visited == len(ranks):
-            return True, Collected(total, scale, 0.0, visited, visited, runs)
-        if ranks[visited].weight <= enough_level:
-            rest = _window(ranks, visited, unseen, scale)
-            if rest <= query.slack * total:
-                return True, Collected(total, scale, rest, visited, visited, runs)
-    return False, Collected(total, scale, 0.0, steps, steps, runs)
+            visited, unseen = visited + 1, unseen - 1
+            if unseen == 0:
+                return True, Collected(total, scale, 0.0, visited, visited, runs)
 
 
 @inline
 def _window(ranks: Records, start: int, size: int, scale: float) -> float:
     """A bound on the weight of `size` sets from `start`: a difference of tails, plus what may have cancelled."""
+    if start == len(ranks):
+        return 0.0
     tail = ranks[start].tail
     beyond = levels.value(ranks[start + size].tail, scale) if start + size < len(ranks) else 0.0
     return levels.value(tail, scale) - beyond * (1.0 - 2.0 * levels.rounding(tail) - size * 2.0**-53)

@@ -9,112 +9,84 @@ from typing import Any
 
 import numpy as np
 
-from treedy.jit import Floats, Records, Words, inline, inline_sum
+from treedy.jit import Floats, Words, inline, routine, spliced
 from treedy.methods import levels
-from treedy.methods.bits import meets
+from treedy.methods.bits import ONE
 from treedy.methods.layout import Collected, Forest, Query, Scratch, record_run
-from treedy.methods.query import within
+from treedy.methods.query import matching, within
+from treedy.methods.vectors import GROUP, onward, sum_chosen
 
 LONG_STEP = 4.0  # A wave goes this many halvings below the largest pending potential,
 SHORT_STEP = 1.0  # or this many once the pending weight is within NEAR times of what may be left out.
 NEAR = 8.0
 
 
-@inline
+@spliced
 def collect(forest: Forest, tree: Any, query: Query, scratch: Scratch) -> Collected:
     if tree.words == 1:  # The constant gives the usual width its own copy, with no loops over words.
         return _collect(forest, tree, np.int64(1), query, scratch)
+    return _collect_wide(forest, tree, query, scratch)
+
+
+@routine
+def _collect_wide(forest: Forest, tree: Any, query: Query, scratch: Scratch) -> Collected:
+    if tree.words == 2:
+        return _collect(forest, tree, np.int64(2), query, scratch)
     return _collect(forest, tree, tree.words, query, scratch)
 
 
 @inline
 def _collect(forest: Forest, tree: Any, words: Any, query: Query, scratch: Scratch) -> Collected:
-    entries, entry_masks = forest.entries[tree.first_entry :], forest.entry_masks[tree.first_entry_mask :]
-    masks, weights = forest.masks[tree.first_mask :], forest.weights[tree.first_set :]
-    total, scale, visited, runs = 0.0, levels.NO_SCALE, np.int64(0), np.int64(0)
-    scratch.pending[0] = 0
-    pending, cutoff = np.int64(1), entries[0].potential
+    """Work in waves. Each walks every pending list down to a cut-off, and parks what is left of it for the next."""
+    entries, entry_masks = onward(forest.entries, tree.first_entry), onward(forest.entry_masks, tree.first_entry_mask)
+    masks, weights = onward(forest.masks, tree.first_mask), onward(forest.weights, tree.first_set)
+    total, scale, visited, runs = 0.0, levels.NO_SCALE, 0, 0
+    scratch.pending[0], pending, cutoff = 0, 1, entries[0].potential - LONG_STEP
     while True:
-        pending, largest, blocks, branches = _wave(entries, entry_masks, words, query, scratch, pending, cutoff)
-        visited += branches
-        for found in range(blocks):
-            block = entries[scratch.blocks[found]]
-            visited += block.size
-            if visited > query.budget:
-                break
-            subtotal = _scan(masks, weights, np.int64(block.start), np.int64(block.size), words, query)
-            if subtotal > 0.0:
-                power = np.floor(block.potential)
-                total, scale = levels.add(total, scale, subtotal, power)
+        taken, parked, largest = 0, 0, -math.inf
+        while taken < pending:
+            position = np.uint64(scratch.pending[np.uint64(taken)])
+            taken += 1
+            while True:
+                while not within(entry_masks, position, words, query):  # The entry that ends a list always is.
+                    visited += entries[position].size == 0
+                    position += ONE
+                entry = entries[position]
+                if entry.potential < cutoff:
+                    break
+                position += ONE
+                if entry.size == 0:
+                    scratch.pending[np.uint64(pending)] = entry.start
+                    pending, visited = pending + 1, visited + 1
+                    continue
+                visited += entry.size
+                if visited > query.budget:
+                    return Collected(total, scale, 0.0, visited, visited, runs)
+                subtotal, power = _scan(masks, weights, entry, words, query), np.floor(entry.potential)
+                total, scale = levels.add_scaled(total, scale, subtotal, power)
                 if query.keep:
-                    record_run(scratch.runs[runs], subtotal, power, block.start, block.size)
-                    runs += 1
-        if pending == 0 or visited > query.budget:
-            return Collected(total, scale, 0.0, int(visited), int(visited), int(runs))
-        enough = query.slack * total
-        cutoff = largest - LONG_STEP
-        if total > 0.0 and levels.value(largest, scale) <= NEAR * enough:
+                    record_run(scratch.runs[runs], subtotal, power, entry.start, entry.size)
+                    runs += subtotal > 0.0
+            scratch.pending[np.uint64(parked)], scratch.levels[np.uint64(parked)] = position, entry.potential
+            parked, largest = parked + (entry.potential > -math.inf), max(largest, entry.potential)
+
+        pending, enough, cutoff = parked, query.slack * total, largest - LONG_STEP
+        if levels.rough_value(largest, scale) <= NEAR * enough:
             rest = 0.0  # Added up afresh, so that nothing cancels.
-            for parked in range(pending):
-                rest += levels.value(scratch.levels[parked], scale)
+            for index in range(pending):
+                rest += levels.rough_value(scratch.levels[index], scale)
             if rest <= enough:
-                return Collected(total, scale, rest, int(visited), int(visited), int(runs))
+                return Collected(total, scale, rest, visited, visited, runs)
             if rest <= NEAR * enough:
                 cutoff = largest - SHORT_STEP
 
 
 @inline
-def _wave(
-    entries: Records, entry_masks: Words, words: int, query: Query, scratch: Scratch, pending: Any, cutoff: float
-) -> tuple[Any, float, int, int]:
-    """Walk every pending list down to `cutoff`, queue the blocks on the way, and park the lists that go on.
-
-    Returns the number of parked positions, their largest potential, and the numbers of queued blocks and of branches
-    examined. Whether an entry fits is a coin toss to the processor, so the loop writes always and advances by 0 or 1.
-    """
-    taken, parked, blocks, branches, largest = 0, 0, 0, 0, -math.inf
-    while taken < pending:
-        position = np.uint64(scratch.pending[np.uint64(taken)])
-        taken += 1
-        while True:
-            entry = entries[position]
-            fits = within(entry_masks, np.int64(position), words, query)  # type: ignore[arg-type]
-            if fits & (entry.potential < cutoff):
-                break
-            is_branch = entry.size == 0
-            scratch.pending[np.uint64(pending)] = entry.start
-            pending += fits & is_branch
-            scratch.blocks[np.uint64(blocks)] = position
-            blocks += fits & (not is_branch)
-            branches += is_branch
-            position += np.uint64(1)
-        scratch.pending[np.uint64(parked)] = position
-        scratch.levels[np.uint64(parked)] = entry.potential
-        parked += entry.potential > -math.inf
-        largest = max(largest, entry.potential)
-    return parked, largest, blocks, branches
-
-
-@inline
-def _scan(masks: Words, weights: Floats, start: Any, size: Any, words: int, query: Query) -> float:
-    """The scaled weight of a block's matching sets. Each constant width gets a vector loop of its own."""
-    if words == 1:
-        return _sum_matching(masks, weights, start, size, np.int64(1), query)
-    if words == 2:
-        return _sum_matching(masks, weights, start, size, np.int64(2), query)
-    return _sum_matching(masks, weights, start, size, words, query)
-
-
-@inline_sum
-def _sum_matching(masks: Words, weights: Floats, start: int, size: int, words: Any, query: Query) -> float:
-    subtotal = 0.0
-    if query.restricted:
-        for index in range(start, start + size):
-            weight = weights[np.uint64(index)]
-            matches = meets(masks, index, words, query.wanted) & within(masks, index, words, query)
-            subtotal += weight if matches else 0.0
-    else:
-        for index in range(start, start + size):
-            weight = weights[np.uint64(index)]
-            subtotal += weight if within(masks, index, words, query) else 0.0
+def _scan(masks: Words, weights: Floats, block: Any, words: int, query: Query) -> float:
+    """The scaled weight of a block's matching sets."""
+    subtotal, first = 0.0, np.int64(block.start)
+    end = first + block.size
+    while first < end:
+        subtotal += sum_chosen(weights, first, matching(masks, first, end, words, query))
+        first += GROUP
     return subtotal

@@ -1,7 +1,8 @@
 """Building the tuned greedy tree of one collection.
 
 A node owns a run of sets, heaviest first, and is stored as a list of entries: a block of its heaviest sets, then a
-branch for each pivot element, then blocks of whatever holds no pivot. Lists lie in breadth-first order.
+branch for each pivot element, then blocks of whatever holds no pivot. A branch that would lead to a single block is
+that block. Lists lie in breadth-first order.
 """
 
 import math
@@ -13,6 +14,7 @@ from treedy.jit import Floats, Integers, Positions, Records, Words, frozen, inli
 from treedy.methods import levels
 from treedy.methods.bits import ALL, ONE, ZERO, bit, lowest_bit, meets
 from treedy.methods.layout import ENTRY
+from treedy.methods.vectors import with_slack
 
 VOTERS = 64  # A pivot is the element that carries the most weight among this many of the heaviest remaining sets.
 BLOCK_SPAN = 600.0  # In nats. A block's weights share one power of two, and must stay well above 2**-1022.
@@ -22,7 +24,7 @@ _UNEXPANDED = 1.0  # The potential that marks a branch whose `start` and `size` 
 class Shape(NamedTuple):
     """The sizes that trade vector work against walking."""
 
-    head: int = 128  # Sets in a node's first block.
+    head: int = 64  # Sets in a node's first block.
     block: int = 128  # Sets in each later block.
     leaf: int = 1024  # Sets left at which a node stops choosing pivots.
 
@@ -73,12 +75,12 @@ def build(masks: Words, log_weights: Floats) -> tuple[TunedTree, Positions]:
     positive = int(np.count_nonzero(log_weights > -np.inf))
     entries = _plan_entries(frozen(masks.reshape(-1)), words, log_weights, order[:positive])
     tree = TunedTree(
-        np.take(masks, order, axis=0).reshape(-1) if words > 1 else masks.reshape(-1)[order],
-        np.zeros(len(order)),
+        with_slack(masks.size, np.uint64),
+        with_slack(len(order), np.float64),
         entries,
         np.zeros(len(entries) * words, np.uint64),
     )
-    _weigh(tree, words, log_weights, order)
+    _weigh(tree, frozen(masks), log_weights, order)
     return tree, order
 
 
@@ -114,7 +116,8 @@ def _plan(
             first = start
             for rank in range(pivots):
                 size = first + space.bucket_ends[rank] - start
-                count = _append(entries, count, _UNEXPANDED, start, size)
+                is_block = _block_size(log_weights, order[start : start + size], shape.block) == size
+                count = _append(entries, count, 0.0 if is_block else _UNEXPANDED, start, size)
                 start += size
         while start < end:
             size = _block_size(log_weights, order[start:end], shape.block)
@@ -217,8 +220,12 @@ def _partition(masks: Words, words: int, run: Positions, pivots: int, space: _Wo
 
 
 @kernel
-def _weigh(tree: TunedTree, words: int, log_weights: Floats, order: Positions) -> None:
-    """Fill in potentials, scaled weights and entry masks, from the last entry back: children follow their parents."""
+def _weigh(tree: TunedTree, masks: Words, log_weights: Floats, order: Positions) -> None:
+    """Fill in the sets, then potentials and entry masks from the last entry back: children follow their parents."""
+    words = masks.shape[1]
+    for index in range(len(order)):
+        for word in range(words):
+            tree.masks[index * words + word] = masks[order[index], word]
     total, scale = 0.0, levels.NO_SCALE
     for position in range(len(tree.entries) - 1, -1, -1):
         entry = tree.entries[position]

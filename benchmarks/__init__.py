@@ -1,0 +1,1 @@
+"""Measurements of the library and the service. Run them with `scripts/benchmark`."""
