@@ -25,6 +25,7 @@ from treedy.formats.reading import load
 from treedy.formats.tables import read_table
 from treedy.formats.writing import output_format, save
 from treedy.generators import generate
+from treedy.memory import memory_limit
 from treedy.methods.dispatch import METHODS
 from treedy.results import CountResult, Counts, MarginalsResult, SampleResult, Samples
 from treedy.warmup import warm_up
@@ -55,6 +56,7 @@ __all__ = [
     "count_batch",
     "generate",
     "load",
+    "memory_limit",
     "output_format",
     "read_table",
     "sample_batch",

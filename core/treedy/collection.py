@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -46,9 +47,7 @@ class Collection:
     @classmethod
     def from_sets(
         cls,
-        weights: Mapping[tuple[Element, ...], float]
-        | Mapping[frozenset[Element], float]
-        | Iterable[tuple[Elements, float]],
+        weights: Mapping[Any, float] | Iterable[tuple[Elements, float]],
         *,
         elements: Elements | None = None,
         log: bool = False,

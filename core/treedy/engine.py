@@ -115,7 +115,8 @@ class Engine:
     def _build_structure(self, name: str, number: int) -> None:
         if name not in self._writable:  # Room for the whole forest: the pages of unbuilt trees cost nothing.
             self._writable[name] = room = self._room_for(name)
-            self.index = self.index._replace(**{name: type(room)(*map(frozen, room))})
+            structure: Any = type(room)(*map(frozen, room))
+            self.index = self.index._replace(**{name: structure})
         tree, room = self.forest.trees[number], self._writable[name]
         count, words = int(tree["positive_count"]), int(tree["words"])
         if count == 0:

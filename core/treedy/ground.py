@@ -28,7 +28,7 @@ def element_names(elements: Iterable[Element], role: str) -> list[str]:
     """The names in a list of elements. A bare string is refused: it would be read letter by letter."""
     if isinstance(elements, str | bytes) or not isinstance(elements, Iterable):
         raise InvalidInputError(f"{role} must be a list of elements, not {quote(elements)}")
-    return [element_name(element) for element in elements]
+    return [element if type(element) is str else element_name(element) for element in elements]
 
 
 def check_new_name(name: str, known: int) -> None:
@@ -69,7 +69,8 @@ class Ground:
                 if mask.bit_count() == len(elements):
                     return mask
             except (KeyError, TypeError):
-                pass
+                if int in map(type, elements):
+                    return self.mask(element_names(elements, role), role)
         present = np.zeros(len(self.names), np.bool_)
         present[self.positions(elements, role)] = True
         return int.from_bytes(np.packbits(present, bitorder="little").tobytes(), "little")

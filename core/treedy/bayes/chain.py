@@ -38,7 +38,7 @@ class Chain(NamedTuple):
 
 class Plan(NamedTuple):
     method: int
-    insertions: bool  # Else the plain swaps of Friedman and Koller.
+    insert_every: int  # One sweep of the rungs in this many makes insertions, and the others swaps. 0 for none.
     until: int  # The step to stop at.
     burning_in: bool
     average_every: int
@@ -64,12 +64,13 @@ def run(index: Index, scratch: Scratch, chain: Chain, plan: Plan, record: Record
     while state.step < plan.until and not signals[STOP]:
         rung = state.step % rungs
         order, scores, power = chain.orders[rung], chain.scores[rung], _power(chain.gaps, rung)
-        if plan.insertions:
+        inserting = plan.insert_every > 0 and state.step // rungs % plan.insert_every == 0
+        if inserting:
             move = moves.propose_insertion(order, chain.questions, state)
         else:
             move = moves.propose_swap(order, chain.questions, state)
         _answer(index, scratch, chain, plan.method, move.rows, chain.batch.marginals)
-        if plan.insertions:
+        if inserting:
             moved = moves.settle_insertion(order, scores, move, answers, power, state, chain.odds)
         else:
             moved = moves.settle_swap(order, scores, move, answers, power, state)

@@ -17,6 +17,7 @@ from treedy.progress import Progress
 
 MOVES = ("tempered", "swap")
 RUNGS = 6
+INSERT_EVERY = 4
 FIRST_GAP = 0.5
 MAX_DISAGREEMENT = 0.1  # Chains have converged if no arc differs by more between two of them,
 MAX_R_HAT = 1.1  # and their traces look alike.
@@ -66,7 +67,7 @@ def run(engine: Engine, options: Options, progress: Progress) -> McmcResult:
     every = max(1, ends[2] // TRACE_POINTS)
     traces = np.empty((len(chains), ends[-1] // every))
     visited_orders = np.empty((*traces.shape, len(names)), np.uint16)
-    average_every = max(RUNGS, len(names) // 8) if insertions else len(names)  # An average asks every variable.
+    average_every = max(RUNGS * INSERT_EVERY, len(names) // 4) if insertions else len(names)  # An average asks every variable.
 
     def advance(number: int, plan: Plan, parents: Floats, signals: Integers) -> None:
         record = Record(parents, traces[number], visited_orders[number])
@@ -77,7 +78,7 @@ def run(engine: Engine, options: Options, progress: Progress) -> McmcResult:
 
     earlier, earlier_count = np.zeros((len(chains), len(names), len(names))), 0
     for stretch, end in enumerate(ends):
-        plan = Plan(METHODS.index(options.method), insertions, end, stretch == 0, average_every, every)
+        plan = Plan(METHODS.index(options.method), INSERT_EVERY * insertions, end, stretch == 0, average_every, every)
         sums, (start, averaged) = np.zeros_like(earlier), chains[0].state[["step", "averaged"]].item()
         tasks = [partial(advance, number, plan, sums[number]) for number in range(len(chains))]
         run_tasks(tasks, options.threads, partial(report, start, max(end, ends[2])))
@@ -115,7 +116,9 @@ def run(engine: Engine, options: Options, progress: Progress) -> McmcResult:
 def _stretch_ends(steps: int | None, variables: int, *, insertions: bool) -> list[int]:
     if steps is not None:
         return [steps // 4, steps // 2, steps]
-    queries_a_step = 2 * min(variables, WINDOW) if insertions else variables // 3 + 2
+    queries_a_step = variables // 3 + 2
+    if insertions:
+        queries_a_step = (2 * min(variables, WINDOW) + (INSERT_EVERY - 1) * queries_a_step) // INSERT_EVERY
     first = min(MOST_QUERIES // queries_a_step >> (DOUBLINGS + 2), 2_000 * variables)
     return [first << doubling for doubling in range(DOUBLINGS + 3)]
 

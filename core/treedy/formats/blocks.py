@@ -54,8 +54,9 @@ class BlockReader:
                 text, self._position, self._next_line, room, self._counted, child, self._names, self._parsed
             )
             if sets:
-                for kept, parsed, count in zip(self._open, self._parsed, (sets, sets, sets, members), strict=True):
-                    kept.frombytes(parsed[:count].view(np.uint8).data)
+                scores, sizes, lines, parents = self._parsed
+                for kept, new in zip(self._open, (scores[:sets], sizes[:sets], lines[:sets], parents[:members]), strict=True):
+                    kept.frombytes(new.tobytes())
                 self.line = int(self._parsed.lines[sets - 1])
             if self._position < len(self._chunk):
                 start, self._position = self._position, self._chunk.index(b"\n", self._position) + 1
@@ -104,7 +105,8 @@ class BlockReader:
         members = [self.number_of(parent) for parent in parents]
         if len(set(members)) < len(members):
             raise self.error(f"a parent is listed twice in {quote(' '.join(parents))}")
-        for kept, values in zip(self._open, ([log_weight], [len(members)], [self.line], members), strict=True):
+        fields: list[list[Any]] = [[log_weight], [len(members)], [self.line], members]
+        for kept, values in zip(self._open, fields, strict=True):
             kept.extend(values)
 
     def _close_block(self) -> None:

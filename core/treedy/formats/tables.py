@@ -43,13 +43,13 @@ def read_table(
         text, delimiter = Text(source), ","
         if arff.recognise(text):
             names, values, rows = arff.read(text)
-            declared, notes = [len(allowed) if allowed else None for allowed in values], ["ARFF, with declared values"]
+            declared, notes = [len(allowed or ()) for allowed in values], ["ARFF, with declared values"]
             gaps = [MISSING - (allowed or set()) for allowed in values]
         else:
             layout = table_layout.read(text, header, arities)
             rows, delimiter, notes = layout.rows, layout.delimiter, _notes(layout)
             names = [name or str(position) for position, name in enumerate(layout.names or [""] * len(rows[0][1]))]
-            declared, gaps = list(layout.arities or [None] * len(names)), [MISSING] * len(names)
+            declared, gaps = [*(layout.arities or [0] * len(names))], [MISSING] * len(names)
     with text.at(None):
         kept = sorted(set(range(len(names))) - set(Ground(names).positions(drop, "--drop")))
         complete = rows if missing == "value" else _complete(text, names, rows, {at: gaps[at] for at in kept}, missing)
@@ -86,7 +86,7 @@ def _complete(text: Text, names: list[str], rows: list[Row], gaps: dict[int, fro
 
 
 def _column(
-    text: Text, name: str, cells: Sequence[str], rows: list[Row], arity: int | None, gaps: frozenset[str], decimal: str
+    text: Text, name: str, cells: Sequence[str], rows: list[Row], arity: int, gaps: frozenset[str], decimal: str
 ) -> Column:
     """Number the values in order of appearance. In a numeric column, 1 and 1.0 are one value."""
     spellings = dict.fromkeys(cells)
@@ -103,4 +103,4 @@ def _column(
         cause = f"column {quote(name)} has the arity {arity}, but {len(values) - has_gaps} values, such as {quote(odd)}"
         raise text.error(rows[cells.index(odd)][0], f"{cause}; if there is no arity line, say --no-arities")
     as_numbers = np.array(list(values), np.float64) if numeric and not has_gaps else None
-    return Column(name, codes, len(values), arity and arity + has_gaps, as_numbers)
+    return Column(name, codes, len(values), arity + has_gaps if arity else None, as_numbers)

@@ -1,0 +1,1 @@
+"""What is served under which name, and how that follows the files."""

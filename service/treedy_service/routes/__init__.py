@@ -1,0 +1,1 @@
+"""The HTTP routes. A handler unpacks, checks, calls the library and returns."""

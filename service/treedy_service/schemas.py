@@ -1,0 +1,94 @@
+"""The bodies of requests. They are typed dictionaries, which pydantic fills twice as fast as models."""
+
+from typing import Annotated, Literal, NotRequired
+
+from pydantic import ConfigDict, Field, with_config
+from typing_extensions import TypedDict
+
+Method = Literal["auto", "treedy", "sorted", "exact", "ideal", "hybrid"]
+DEFAULT_TOLERANCE = 0.01
+MAX_CHAINS = 64
+
+Elements = Annotated[list[Annotated[str | int, Field(union_mode="left_to_right")]], Field(fail_fast=True)]
+Tolerance = Annotated[
+    float,
+    Field(ge=0, le=1, allow_inf_nan=False, description="The relative error allowed; 0 is exact. By default 0.01."),
+]
+ChosenMethod = Annotated[Method, Field(description="`auto`, the default, is the tuned greedy tree.")]
+Seed = Annotated[
+    Annotated[int, Field(ge=0, lt=2**64)] | None,
+    Field(description="The same seed gives the same draws. By default one is drawn, and returned."),
+]
+Size = Annotated[int, Field(ge=0, description="How many to draw. By default 1.")]
+
+
+def _strict(*examples: dict[str, object]) -> ConfigDict:
+    return ConfigDict(extra="forbid", strict=True, json_schema_extra={"examples": list(examples)})  # type: ignore[arg-type]
+
+
+class _Accuracy(TypedDict):
+    tolerance: NotRequired[Tolerance]
+    method: NotRequired[ChosenMethod]
+
+
+@with_config(_strict({"query": ["B", "C", "D"], "tolerance": 0.2, "method": "treedy"}))
+class CountRequest(_Accuracy):
+    query: Annotated[Elements, Field(description="The set whose subsets count. An integer means its decimal string.")]
+    any_of: NotRequired[Annotated[Elements | None, Field(description="Keep only the sets that hold one of these.")]]
+
+
+@with_config(_strict({"query": ["B", "C", "D"], "size": 3, "seed": 1}))
+class SampleRequest(CountRequest):
+    size: NotRequired[Size]
+    seed: NotRequired[Seed]
+
+
+@with_config(_strict({"collection": "paper", "query": ["A", "B"]}))
+class CountQuery(CountRequest):
+    collection: str
+
+
+@with_config(_strict({"collection": "paper", "query": ["A", "B"], "size": 2}))
+class SampleQuery(SampleRequest):
+    collection: str
+
+
+@with_config(_strict({"queries": [{"collection": "paper", "query": ["A", "B"]}], "tolerance": 0.1}))
+class CountBatch(_Accuracy):
+    queries: Annotated[list[CountQuery], Field(fail_fast=True)]
+    seed: NotRequired[Annotated[Seed, Field(description="Counts are not random, so this changes nothing.")]]
+
+
+@with_config(_strict({"queries": [{"collection": "paper", "query": ["A", "B"], "size": 2}], "seed": 1}))
+class SampleBatch(_Accuracy):
+    queries: Annotated[list[SampleQuery], Field(fail_fast=True)]
+    seed: NotRequired[Seed]
+
+
+_ASIA = ["asia", "smoke", "tub", "lung", "bronc", "either", "xray", "dysp"]
+
+
+@with_config(_strict({"orders": [_ASIA]}))
+class ScoreRequest(_Accuracy):
+    orders: Annotated[list[Elements], Field(fail_fast=True, description="Each lists all of the variables.")]
+
+
+@with_config(_strict({"order": _ASIA, "size": 2, "seed": 1}))
+class DagsRequest(_Accuracy):
+    order: Elements
+    size: NotRequired[Size]
+    seed: NotRequired[Seed]
+
+
+@with_config(_strict({"steps": 20_000, "dags": 2, "seed": 1}))
+class McmcRequest(_Accuracy):
+    steps: NotRequired[
+        Annotated[
+            Annotated[int, Field(ge=1)] | None,
+            Field(description="Of each chain. By default the run grows until its chains agree, up to a fixed effort."),
+        ]
+    ]
+    chains: NotRequired[Annotated[int, Field(ge=1, le=MAX_CHAINS, description="By default 4.")]]
+    dags: NotRequired[Annotated[int, Field(ge=0, description="How many DAGs to draw. By default 100.")]]
+    moves: NotRequired[Annotated[Literal["tempered", "swap"], Field(description="By default `tempered`.")]]
+    seed: NotRequired[Seed]

@@ -1,0 +1,63 @@
+"""Messages and progress, on standard error."""
+
+import contextlib
+import logging
+import re
+import sys
+import time
+from collections.abc import Callable, Iterator
+
+Progress = Callable[[str, int, int | None], None]
+_CONTROL = re.compile(r"[\0-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff]")
+_LINE_SECONDS = 5  # In a log, a long stage reports this often.
+
+
+def harmless(text: str) -> str:
+    """Text that may hold users' names, with nothing that a terminal would obey."""
+    return _CONTROL.sub(lambda found: ascii(found[0])[1:-1], text)
+
+
+def say(message: str) -> None:
+    print(harmless(message), file=sys.stderr, flush=True)
+
+
+class LogHandler(logging.Handler):
+    """Looks up standard error each time, so that a line goes above a progress bar and not through it."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        with contextlib.suppress(OSError):
+            say(self.format(record))
+
+
+@contextlib.contextmanager
+def progress_bars() -> Iterator[Progress]:
+    """A bar for the current stage on a terminal; elsewhere, a line now and then."""
+    if not sys.stderr.isatty():
+        yield _ProgressLines()
+        return
+    from rich import console, progress
+
+    label = progress.TextColumn("{task.description}", markup=False)
+    columns = label, progress.BarColumn(), progress.TaskProgressColumn(), progress.TimeElapsedColumn()
+    with progress.Progress(
+        *columns, console=console.Console(stderr=True), transient=True, redirect_stdout=False
+    ) as bars:
+
+        def show(stage: str, done: int, total: int | None) -> None:
+            if [task.description for task in bars.tasks] != [harmless(stage)]:
+                for task in bars.task_ids:
+                    bars.remove_task(task)
+                bars.add_task(harmless(stage), total=total)
+            bars.update(bars.task_ids[0], completed=done, total=total)
+
+        yield show
+
+
+class _ProgressLines:
+    def __init__(self) -> None:
+        self._stage, self._due = "", 0.0
+
+    def __call__(self, stage: str, done: int, total: int | None) -> None:
+        if stage != self._stage or time.monotonic() > self._due:
+            say(f"{stage}: {done / total:.0%}" if total and stage == self._stage else f"{stage}...")
+            self._stage, self._due = stage, time.monotonic() + _LINE_SECONDS
