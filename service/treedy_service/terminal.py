@@ -58,6 +58,8 @@ class _ProgressLines:
         self._stage, self._due = "", 0.0
 
     def __call__(self, stage: str, done: int, total: int | None) -> None:
-        if stage != self._stage or time.monotonic() > self._due:
+        if stage == self._stage and time.monotonic() < self._due:
+            return
+        if stage == self._stage or done != total:  # A stage that is over at once is not worth a line.
             say(f"{stage}: {done / total:.0%}" if total and stage == self._stage else f"{stage}...")
             self._stage, self._due = stage, time.monotonic() + _LINE_SECONDS

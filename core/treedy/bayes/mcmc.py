@@ -16,15 +16,17 @@ from treedy.methods.dispatch import METHODS
 from treedy.progress import Progress
 
 MOVES = ("tempered", "swap")
-RUNGS = 6
-INSERT_EVERY = 4
+FEWEST_RUNGS, MOST_RUNGS = 4, 12  # Scores vary more in a larger network, so its ladder needs more rungs.
+INSERT_EVERY = 3  # The other sweeps make swaps, which let two near copies of a variable change places.
 FIRST_GAP = 0.5
 MAX_DISAGREEMENT = 0.1  # Chains have converged if no arc differs by more between two of them,
 MAX_R_HAT = 1.1  # and their traces look alike.
-# Left to itself, a run doubles until the chains are this close, or each has asked about this many queries.
+# Left to itself, a run doubles until its chains are this close, or each has asked about this many queries. A small
+# network, of which users expect most, gets twice that. A run that has not converged by then goes on to four times.
 AIMED_DISAGREEMENT = 0.025
-MOST_QUERIES = 16_000_000
-DOUBLINGS = 4
+USUAL_QUERIES = 16_000_000
+USUAL_STRETCHES, MOST_STRETCHES = 7, 9
+SMALL_NETWORK = 24
 TRACE_POINTS = 400
 
 
@@ -67,7 +69,9 @@ def run(engine: Engine, options: Options, progress: Progress) -> McmcResult:
     every = max(1, ends[2] // TRACE_POINTS)
     traces = np.empty((len(chains), ends[-1] // every))
     visited_orders = np.empty((*traces.shape, len(names)), np.uint16)
-    average_every = max(RUNGS * INSERT_EVERY, len(names) // 4) if insertions else len(names)  # An average asks every variable.
+    average_every = (
+        len(chains[0].orders) * INSERT_EVERY * insertions + len(names) // 2 + 1
+    )  # An average asks every variable.
 
     def advance(number: int, plan: Plan, parents: Floats, signals: Integers) -> None:
         record = Record(parents, traces[number], visited_orders[number])
@@ -86,7 +90,8 @@ def run(engine: Engine, options: Options, progress: Progress) -> McmcResult:
         if stretch >= 2:
             estimates = np.minimum((earlier + sums) / (earlier_count + count), 1.0)
             disagreement, burn_in = float(np.ptp(estimates, axis=0).max()), ends[stretch - 2]
-            if disagreement <= AIMED_DISAGREEMENT and len(chains) > 1:
+            spent = stretch + 1 >= USUAL_STRETCHES + (len(names) <= SMALL_NETWORK)
+            if disagreement <= (MAX_DISAGREEMENT if spent else AIMED_DISAGREEMENT) and (spent or len(chains) > 1):
                 break
         earlier, earlier_count = sums, count
 
@@ -119,13 +124,13 @@ def _stretch_ends(steps: int | None, variables: int, *, insertions: bool) -> lis
     queries_a_step = variables // 3 + 2
     if insertions:
         queries_a_step = (2 * min(variables, WINDOW) + (INSERT_EVERY - 1) * queries_a_step) // INSERT_EVERY
-    first = min(MOST_QUERIES // queries_a_step >> (DOUBLINGS + 2), 2_000 * variables)
-    return [first << doubling for doubling in range(DOUBLINGS + 3)]
+    first = min(USUAL_QUERIES // queries_a_step >> (USUAL_STRETCHES - 1), 2_000 * variables)
+    return [first << doubling for doubling in range(MOST_STRETCHES)]
 
 
 def _new_chain(engine: Engine, options: Options, random: np.random.Generator) -> Chain:
     count, words = len(engine.ground.names), engine.ground.words
-    rungs = RUNGS if options.moves == "tempered" else 1
+    rungs = min(max(count // 6, FEWEST_RUNGS), MOST_RUNGS) if options.moves == "tempered" else 1
     queries, state = np.zeros((2 * count, words), np.uint64), np.zeros(1, chain.STATE)
     state["random"] = random.integers(2**63)
     batch = orders.family_batch(np.zeros(len(queries), np.int64), queries, options.tolerance / count)

@@ -55,7 +55,9 @@ class BlockReader:
             )
             if sets:
                 scores, sizes, lines, parents = self._parsed
-                for kept, new in zip(self._open, (scores[:sets], sizes[:sets], lines[:sets], parents[:members]), strict=True):
+                for kept, new in zip(
+                    self._open, (scores[:sets], sizes[:sets], lines[:sets], parents[:members]), strict=True
+                ):
                     kept.frombytes(new.tobytes())
                 self.line = int(self._parsed.lines[sets - 1])
             if self._position < len(self._chunk):

@@ -64,9 +64,7 @@ def info(
         facts = {"kind": "collection", "elements": list(loaded.elements), **_facts(loaded)}
     print(json.dumps(facts, indent=2) if as_json else harmless(_in_words(facts)))
     if isinstance(loaded, treedy.Network) and "max_parents" not in loaded.scoring and not as_json:
-        say(
-            PRUNED
-        )
+        say(PRUNED)
 
 
 def _facts(collection: Any) -> dict[str, Any]:

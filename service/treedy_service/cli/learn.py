@@ -82,7 +82,10 @@ def score(
     **scoring: Any,
 ) -> None:
     """Score every parent set of every variable of a data table."""
-    write(Scoring(**scoring).network(table, for_jkl=check_output(output) == "jkl"), output)
+    options, for_jkl = Scoring(**scoring), check_output(output) == "jkl"
+    if _loaded(table, options) is not None:
+        raise typer.BadParameter(f"{table} is already scored; expected a data table", param_hint="TABLE")
+    write(options.network(table, for_jkl=for_jkl), output)
 
 
 @_with_scoring
@@ -130,14 +133,23 @@ def learn(
     say(f"Wrote {', '.join(written)} in {output}")
 
 
-def _scores_in(path: Path, options: Scoring) -> "treedy.Network | None":
-    """The network in a score file, or None if the file is to be read as a table."""
+def _loaded(path: Path, options: Scoring) -> "treedy.Collection | treedy.Network | None":
+    """What the file holds, or None if it is to be read as a table."""
     import treedy
 
+    if options.header is not None:  # Also the way out for a table whose columns are named set and weight.
+        return None
     try:
         with progress_bars() as progress:
-            loaded = treedy.load(path, decimal=options.decimal, progress=progress)
+            return treedy.load(path, decimal=options.decimal, progress=progress)
     except treedy.NotACollectionError:
+        return None
+
+
+def _scores_in(path: Path, options: Scoring) -> "treedy.Network | None":
+    import treedy
+
+    if (loaded := _loaded(path, options)) is None:
         return None
     if not isinstance(loaded, treedy.Network):
         raise treedy.InvalidFileError(str(path), None, "this is one collection; expected a data table or a score file")
@@ -147,7 +159,5 @@ def _scores_in(path: Path, options: Scoring) -> "treedy.Network | None":
             raise typer.BadParameter(f"it is for tables, and {path} is already scored", param_hint=option_of(name))
     say(f"{path}: {repr(loaded).strip('<>')}")
     if "max_parents" not in loaded.scoring:
-        say(
-            PRUNED
-        )
+        say(PRUNED)
     return loaded

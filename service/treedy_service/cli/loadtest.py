@@ -100,7 +100,5 @@ def _in_words(figures: dict[str, Any]) -> str:
         f"client CPU    {figures['client_cpu_cores']:.0%} of a core",
     ]
     if figures["client_is_bottleneck"]:
-        lines.append(
-            "The client is the bottleneck, so the service can do more. Try --batch, or more --processes."
-        )
+        lines.append("The client is the bottleneck, so the service can do more. Try --batch, or more --processes.")
     return "\n".join(lines)

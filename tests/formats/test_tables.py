@@ -1,0 +1,119 @@
+import io
+import random
+
+import pytest
+
+import treedy
+from tests.samples import content_of
+
+rng = random.Random(1)
+ROWS = [[rng.randrange(2), rng.randrange(3), rng.randrange(2)] for _ in range(40)]
+REALS = [[round(rng.gauss(0, 3), 2) for _ in range(3)] for _ in range(40)]
+
+
+def text_of(rows, delimiter=",", end="\n"):
+    return "".join(delimiter.join(map(str, row)) + end for row in rows)
+
+
+def read(text, **options):
+    return treedy.read_table(io.BytesIO(text.encode()), **options)
+
+
+def assert_same_scores(table, rows, names, score="bdeu"):
+    found = content_of(treedy.score_table(table, score=score))
+    expected = content_of(treedy.score_table(treedy.Table.from_array(rows, names), score=score))
+    assert found == {child: pytest.approx(sets) for child, sets in expected.items()}
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        text_of(["abc", *ROWS]),
+        text_of(["abc", *ROWS], " ; ", ";;\r\n"),
+        text_of(["abc", *ROWS], "\t", "\n\n"),
+        text_of(["abc", [2, 3, 2], *ROWS], "  "),
+        "Survey of 2026,,\n,,\n" + text_of(["abc", *ROWS]),
+        "A title with many words\n" + text_of(["abc", *ROWS], " "),
+        "# " + text_of(["abc", *ROWS], " "),
+        text_of([[f'"{cell}"' for cell in row] for row in ["abc", *ROWS]]),
+        text_of(["abc", *[[["no", "yes", "not sure"][cell] for cell in row] for row in ROWS]]),
+        text_of(["abc", *ROWS[:20], *[map(float, row) for row in ROWS[20:]]]),
+        "% c\n@RELATION r\n@attribute a {0,1}\n@attribute 'b' { 0, 1, 2 }\n@attribute c numeric\n@data\n"
+        + text_of(ROWS)
+        + "%\n",
+    ],
+    ids=range(11),
+)
+def test_ordinary_ways_of_saving(text):
+    assert_same_scores(read(text), ROWS, [*"abc"])
+
+
+@pytest.mark.parametrize("top", [[], [[0, 1, 2]], [[0, 1, 2], [2, 3, 2]]])
+def test_no_header_or_one_of_integers(top):
+    assert_same_scores(read(text_of([*top, *ROWS], " ")), ROWS, [*"012"])
+
+
+@pytest.mark.parametrize("delimiter", [";", "\t", " "])
+@pytest.mark.parametrize("top", [[], ["012"]])
+def test_decimal_commas(delimiter, top):
+    table = read(text_of([*top, *REALS], delimiter).replace(".", ","), header=bool(top) or None)
+    assert_same_scores(table, REALS, [*"012"], "bge")
+
+
+def test_a_declared_arity_counts():
+    declared, seen = (treedy.score_table(read(text_of(["abc", arities, *ROWS]))) for arities in ([4, 3, 2], [2, 3, 2]))
+    assert declared["a"].count([]).log_count < seen["a"].count([]).log_count - 1
+
+
+def test_missing_values():
+    text = text_of(["abc", *ROWS[:5], [0, "?", 1], *ROWS[5:]])
+    with pytest.raises(treedy.InvalidFileError, match=r"line 7: row 6, column 'b'.*--missing"):
+        read(text)
+    assert_same_scores(read(text, missing="drop"), ROWS, [*"abc"])
+    assert_same_scores(read(text, missing="value"), [*ROWS, [0, 9, 1]], [*"abc"])
+    assert read(text, drop=["b"]).row_count == 41
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        (text_of(["abc", *ROWS[:3], [1, 1], *ROWS]), "line 5: expected 3 cells, found 2"),
+        (text_of([[1, 1], *ROWS]), "line 1: expected 3 cells, found 2"),
+        (text_of(["aba", *ROWS]), "'a' is listed twice"),
+        (text_of(["abc", [2, 3, 2], *ROWS, [0, 0, 7]]), "line 43: column 'c' has the arity 2"),
+        (text_of(["ab", [3, 3], *[[1 + n % 3, 1 + n % 2] for n in range(9)]]), "--arities or --no-arities"),
+        ("@attribute a {x}\n@data\ny\n", "line 3: 'y' is not among"),
+        ("a,b\n", "no rows"),
+    ],
+    ids=range(7),
+)
+def test_wrong_tables(text, words):
+    with pytest.raises(treedy.InvalidFileError, match=words):
+        read(text)
+
+
+def test_odd_columns_are_reported_by_name():
+    text = text_of([["id", "size", "same", "a"], *[[f"p{n}", REALS[n][0], "x", ROWS[n][0]] for n in range(40)]])
+    with pytest.raises(treedy.InvalidInputError, match=r"'id' looks like an identifier.*'size' is real-valued.*--drop"):
+        treedy.score_table(read(text))
+    with pytest.raises(treedy.InvalidInputError, match="'id' is not numeric"):
+        treedy.score_table(read(text), score="bge")
+    assert read(text, drop=["id", "size"]).check() == ["column 'same' is constant"]
+
+
+@pytest.mark.parametrize(
+    ("name", "rows", "columns", "first"),
+    [
+        ("tables/house-votes-84.data", 435, 17, "0"),
+        ("tables/kr-vs-kp.data", 3196, 37, "0"),
+        ("tables/promoters.csv", 106, 58, "0"),
+        ("tables/splice.arff", 3190, 62, "Instance_name"),
+        ("tables/alarm-5000.dat", 5000, 37, "HISTORY"),
+        ("tables/hepar2-5000.dat", 5000, 70, "alcoholism"),
+        ("tables/asia_10000.dat", 10_000, 8, "One"),
+        ("continuous/sachs.2005.continuous.txt", 7466, 11, "raf"),
+    ],
+)
+def test_public_tables(data, name, rows, columns, first):
+    table = treedy.read_table(data / name, missing="value")
+    assert (table.row_count, len(table.columns), table.columns[0]) == (rows, columns, first)
