@@ -79,13 +79,15 @@ def test_missing_values():
     [
         (text_of(["abc", *ROWS[:3], [1, 1], *ROWS]), "line 5: expected 3 cells, found 2"),
         (text_of([[1, 1], *ROWS]), "line 1: expected 3 cells, found 2"),
-        (text_of(["aba", *ROWS]), "'a' is listed twice"),
+        (text_of(["aba", *ROWS]), "line 1: the header has 'a' twice"),
+        (text_of(["abcd", [2, 3, 2], *ROWS], " "), "line 1: expected 3 names, found 4"),
+        (text_of(["abc", *[[*row, 0] for row in ROWS]]), "line 1: expected 4 names, found 3"),
         (text_of(["abc", [2, 3, 2], *ROWS, [0, 0, 7]]), "line 43: column 'c' has the arity 2"),
         (text_of(["ab", [3, 3], *[[1 + n % 3, 1 + n % 2] for n in range(9)]]), "--arities or --no-arities"),
         ("@attribute a {x}\n@data\ny\n", "line 3: 'y' is not among"),
         ("a,b\n", "no rows"),
     ],
-    ids=range(7),
+    ids=range(9),
 )
 def test_wrong_tables(text, words):
     with pytest.raises(treedy.InvalidFileError, match=words):
@@ -96,9 +98,15 @@ def test_odd_columns_are_reported_by_name():
     text = text_of([["id", "size", "same", "a"], *[[f"p{n}", REALS[n][0], "x", ROWS[n][0]] for n in range(40)]])
     with pytest.raises(treedy.InvalidInputError, match=r"'id' looks like an identifier.*'size' is real-valued.*--drop"):
         treedy.score_table(read(text))
-    with pytest.raises(treedy.InvalidInputError, match="'id' is not numeric"):
+    with pytest.raises(treedy.InvalidInputError, match=r"'id' is not numeric \('p0' on line 2\)"):
         treedy.score_table(read(text), score="bge")
     assert read(text, drop=["id", "size"]).check() == ["column 'same' is constant"]
+    assert read("a\n" + "yes\nno\nYes\n" * 3).check() == ["column 'a' has 'yes' and 'Yes' as different values"]
+
+
+def test_row_names_as_r_writes_them():
+    text = text_of([['"a"', '"b"', '"c"'], *[[f'"{number}"', *row] for number, row in enumerate(ROWS, 1)]], " ")
+    assert_same_scores(read(text, drop=["0"]), ROWS, list("abc"))
 
 
 @pytest.mark.parametrize(

@@ -14,12 +14,13 @@ ACCENTED = {
     child.replace("A", "Ä"): {frozenset(p.replace("A", "Ä") for p in s): w for s, w in sets.items()}
     for child, sets in FAMILIES.items()
 }
-PSS = "META type = BIC\n# note\nvar A\nMETA arity=2\n-1.5 C\n-2\n\nVAR B # b\n-1\n0.25 A C # best\n-4 A\nVAR C\n-1\n-30 B\n"
+PSS = "META x = y\n# c\nvar A\nMETA r=2\n-1.5 C\n-2\n\nVAR B # b\n-1\n0.25 A C # c\n-4 A\nVAR C\n-1\n-30 B\n"
 FILES = {
     "jkl": (JKL.replace("A", "Ä"), ACCENTED),
     "pss": (PSS.replace(" A", " Ä"), ACCENTED),
     "json": (
-        '{"sets": [\n{"set": ["café", "b"], "weight": 2.5},\n{"set": [], "log_weight": 0},\n{"set": ["b"], "weight": 3}]}\n',
+        '{"sets": [\n{"set": ["café", "b"], "weight": 2.5},\n'
+        '{"set": [], "log_weight": 0},\n{"set": ["b"], "weight": 3}]}\n',
         SETS,
     ),
     "csv": ('set,weight\n"café,b",2.5\n,1\nb,3\n', SETS),
@@ -77,7 +78,7 @@ def test_quirks_of_jkl_writers():
 
 
 def test_fimi_lines_that_look_like_a_score_file():
-    assert loads("2\n1 2\n3 1 2\n", format="baskets").count([1, 2], 0).count == 2
+    assert loads("# Two, or three\n2\n1 2\n3 1 2\n", format="baskets").count([1, 2], 0).count == 2
 
 
 def test_scores_are_rounded_as_python_rounds_them():
@@ -127,6 +128,8 @@ def test_scores_are_rounded_as_python_rounds_them():
         ("milk,eggs,tea\ntea\nmilk,jam\n", 1, "--format baskets"),
         ("1\nA 1\n-1 0 " + "x" * 2**24, 3, "longer than the limit"),
         ("set,weight\né,1\nü,1\n".encode() + b"\xff,1\n", 4, "UTF-8"),
+        ("set,weight\nщи,1\n".encode("cp1251"), 2, "save the file as UTF-8"),
+        ("set,weight\na,1\nb,2\nTotal,3\n", 4, "looks like a total"),
         (b"", None, "empty"),
         (b"PK\x03\x04", None, "spreadsheet"),
         (gzip.compress(JKL.encode())[:-9], None, "truncated"),

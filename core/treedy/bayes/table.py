@@ -22,6 +22,8 @@ class Column:
     seen: int  # How many different values there are.
     declared: int | None  # How many the file says there can be.
     numbers: Floats | None  # The value behind each code, if all are numbers.
+    non_number: str = ""  # Otherwise the first that is not, and where it stands.
+    lookalikes: tuple[str, ...] = ()  # Values that differ only in case or Unicode form.
 
     @property
     def arity(self) -> int:
@@ -34,7 +36,7 @@ class Column:
     def flaw(self, *, discrete: bool) -> str | None:
         """Why the column cannot be scored."""
         if not discrete:
-            return "is not numeric" if self.numbers is None else None
+            return f"is not numeric{self.non_number and f' ({self.non_number})'}" if self.numbers is None else None
         nearly_unique = self.seen >= max(8, 0.9 * len(self.codes))
         if self.fractional and (self.seen > FEW_VALUES or nearly_unique):
             return f"is real-valued ({self.seen:,} different numbers)"
@@ -78,6 +80,11 @@ class Table:
         """Raise if some column cannot be scored in this way. Otherwise return warnings about odd ones."""
         discrete = score != "bge"
         warnings = [f"column {quote(column.name)} is constant" for column in self._columns if column.seen == 1]
+        warnings += [
+            f"column {quote(column.name)} has {' and '.join(map(quote, column.lookalikes))} as different values"
+            for column in self._columns
+            if discrete and column.lookalikes
+        ]
         flawed = [(column, flaw) for column in self._columns if (flaw := column.flaw(discrete=discrete))]
         if flawed:
             causes = "; ".join([f"column {quote(column.name)} {flaw}" for column, flaw in flawed] + warnings)

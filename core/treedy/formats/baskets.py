@@ -13,6 +13,8 @@ from treedy.formats.text import Text
 def read(text: Text) -> Collection | Network:
     listing, declared = Listing(text.source), re.match(r"sep=([,;|\t])\n", text.head)
     for line, cells in delimited.rows(text, declared[1] if declared else _delimiter(text), bool(declared)):
+        if cells[0] == "#" or cells[0].startswith("# "):  # A comment. Without the space it may be a hashtag.
+            continue
         try:
             listing.add(filter(None, cells), 0.0)
         except InvalidInputError as error:
@@ -22,7 +24,7 @@ def read(text: Text) -> Collection | Network:
 
 def _delimiter(text: Text) -> str:
     """The commonest delimiter between items; spaces only if there is no other, since names hold them."""
-    inner = "\n".join(line.strip() for line in re.sub(r'"[^"\n]*"', "x", text.head).split("\n"))
+    inner = "\n".join(line.strip() for line in re.sub(r'(?m)^ *# .*|"[^"\n]*"', "0", text.head).split("\n"))
     if not re.search(r"[^\d\s]", inner):
         return " "
     best = max(delimited.DELIMITERS[:-1], key=inner.count)

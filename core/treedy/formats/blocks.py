@@ -54,11 +54,9 @@ class BlockReader:
                 text, self._position, self._next_line, room, self._counted, child, self._names, self._parsed
             )
             if sets:
-                scores, sizes, lines, parents = self._parsed
-                for kept, new in zip(
-                    self._open, (scores[:sets], sizes[:sets], lines[:sets], parents[:members]), strict=True
-                ):
-                    kept.frombytes(new.tobytes())
+                fields: list[Any] = list(self._parsed)
+                for kept, parsed, count in zip(self._open, fields, (sets, sets, sets, members), strict=True):
+                    kept.frombytes(parsed[:count].tobytes())
                 self.line = int(self._parsed.lines[sets - 1])
             if self._position < len(self._chunk):
                 start, self._position = self._position, self._chunk.index(b"\n", self._position) + 1

@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import math
 import re
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -11,7 +12,7 @@ from treedy.collection import Collection
 from treedy.errors import InvalidInputError, quote
 from treedy.formats import delimited
 from treedy.formats.listing import Listing, rows_of, short_weight
-from treedy.formats.numbers import decimal_mark, number_in
+from treedy.formats.numbers import decimal_mark, number_in, plain_number
 from treedy.formats.text import Text
 from treedy.sets import log_weight_of
 
@@ -57,6 +58,7 @@ def read(text: Text, decimal: str | None) -> Collection | Network:
     with text.at(None):
         weights = (row.get(column, "") for _, row in rows for column in ("weight", "log_weight"))
         decimal = decimal or decimal_mark(weights, header.delimiter)
+    _refuse_total_row(text, rows, decimal)
     listing = Listing(text.source)
     for done, (line, row) in enumerate(rows):
         try:
@@ -71,6 +73,15 @@ def read(text: Text, decimal: str | None) -> Collection | Network:
         if done % 2**14 == 0:
             text.source.progress("Parsing sets", done, len(rows))
     return listing.finish()
+
+
+def _refuse_total_row(text: Text, rows: list[tuple[int, dict[str, str]]], decimal: str) -> None:
+    """A spreadsheet's last row may be the sum of the others. It would pass for a set."""
+    if len(rows) > 2 and re.fullmatch(r"(grand )?(total|sum):?", rows[-1][1]["set"], re.IGNORECASE):
+        cells = (row.get("weight") or row.get("log_weight", "") for _, row in rows)
+        *others, last = (float(plain_number(cell, decimal) or "nan") for cell in cells)
+        if math.isclose(sum(others), last, rel_tol=1e-3):
+            raise text.error(rows[-1][0], "this row looks like a total; remove it, or put the set in braces")
 
 
 def _fitted(text: Text, header: Header, line: int, cells: list[str]) -> list[str]:

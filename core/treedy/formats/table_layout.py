@@ -1,6 +1,7 @@
 """Telling a delimited table's title, header and arity line from its data."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -31,13 +32,15 @@ def read(text: Text, header: bool | None, arities: bool | None) -> Layout:
     """`header` and `arities` say whether those lines are there. None leaves it to the content."""
     delimiter, _ = delimited.table_delimiter(delimited.sample_lines(text))
     titles, rows = _rectangle(text, _all_rows(text, delimiter))
+    if titles and header is not False and _is_misfit_header(titles[-1][1], rows):
+        rows.insert(0, _over_row_names(text, titles.pop(), rows))
     columns = list(zip(*(cells for _, cells in rows[:_EVIDENCE_ROWS]), strict=True))
     if header is None:
         header = bool(arities) or _has_header(text, rows[0][0], columns)
     for line, cells in [] if header else titles:  # A short row of values is data with a mistake, not a title.
         if len(cells) > 1 and all(is_number(cell) or any(cell in column for column in columns) for cell in cells):
             raise text.error(line, f"expected {len(columns)} cells, found {len(cells)}")
-    names = rows.pop(0)[1] if header else None
+    names = _names(text, *rows.pop(0)) if header else None
     if arities is None:
         arities = header and len(rows) > 1 and _has_arities(text, rows[0][0], [column[1:] for column in columns])
     if not arities or not rows:
@@ -86,6 +89,28 @@ def _rectangle(text: Text, rows: list[Row]) -> tuple[list[Row], list[Row]]:
         if not fits(cells):
             raise text.error(line, f"expected {end} cells, found {len(delimited.trimmed(cells))}")
     return rows[:titles], [(line, cells[first:end]) for line, cells in rows[titles:]]
+
+
+def _is_misfit_header(cells: list[str], rows: list[Row]) -> bool:
+    """Whether the line above the table is its header, with a cell too many or too few, and so is no title."""
+    top, nearly = rows[0][1], len(cells) > 2 and abs(len(cells) - len(rows[0][1])) == 1
+    is_data = is_number(top[-1]) or any(top[-1] == other[-1] for _, other in rows[1:_EVIDENCE_ROWS])
+    return nearly and all(cells) and is_data and not any(map(is_number, cells)) and len(set(cells)) == len(cells)
+
+
+def _over_row_names(text: Text, header: Row, rows: list[Row]) -> Row:
+    """R leaves the column of row names out of the header. Any other misfit is a mistake."""
+    (line, names), width = header, len(rows[0][1])
+    if len(names) > width or len({cells[0] for _, cells in rows}) < len(rows):
+        raise text.error(line, f"expected {width} names, found {len(names)}; if this line is a title, say --no-header")
+    return line, ["", *names]
+
+
+def _names(text: Text, line: int, cells: list[str]) -> list[str]:
+    for name, count in Counter(filter(None, cells)).most_common(1):
+        if count > 1:
+            raise text.error(line, f"the header has {quote(name)} twice; if this line is data, say --no-header")
+    return cells
 
 
 def _has_header(text: Text, line: int, columns: Columns) -> bool:

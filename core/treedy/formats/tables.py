@@ -1,6 +1,7 @@
 """Reading a data table, delimited or ARFF."""
 
 import math
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Sequence
 
@@ -103,4 +104,16 @@ def _column(
         cause = f"column {quote(name)} has the arity {arity}, but {len(values) - has_gaps} values, such as {quote(odd)}"
         raise text.error(rows[cells.index(odd)][0], f"{cause}; if there is no arity line, say --no-arities")
     as_numbers = np.array(list(values), np.float64) if numeric and not has_gaps else None
-    return Column(name, codes, len(values), arity + has_gaps if arity else None, as_numbers)
+    word = next((cell for cell in spellings if not math.isfinite(numbers.get(cell, math.nan))), None)
+    non_number = "" if word is None else f"{quote(word)} on line {rows[cells.index(word)][0]:,}"
+    declared = arity + has_gaps if arity else None
+    return Column(name, codes, len(values), declared, as_numbers, non_number, () if numeric else _lookalikes(numbers))
+
+
+def _lookalikes(values: Iterable[str]) -> tuple[str, ...]:
+    """The first two values that a reader would take for one."""
+    seen: dict[str, str] = {}
+    for value in values:
+        if (first := seen.setdefault(unicodedata.normalize("NFKC", value).casefold(), value)) != value:
+            return first, value
+    return ()

@@ -2,6 +2,7 @@
 
 import codecs
 import itertools
+import re
 from collections.abc import Iterator
 
 from treedy.formats.source import Source
@@ -13,6 +14,7 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+_FOREIGN = re.compile(r"[^\0-\x7f\xa0]{4,}")  # No western word has such a run. Those of other code pages do.
 _ARCHIVES = {
     b"PK\x03\x04": "a zip archive or a spreadsheet; unpack it, or save it as CSV",
     b"\xd0\xcf\x11\xe0": "a spreadsheet; save it as CSV",
@@ -76,6 +78,7 @@ class Text:
         wide = _wide_encoding(self.source.start)
         settled = bool(wide) or self.source.start.startswith(codecs.BOM_UTF8)  # Else the first byte past ASCII decides.
         decoder = codecs.getincrementaldecoder(wide or ("utf-8-sig" if settled else "utf-8"))()
+        is_legacy = False
         for block in itertools.chain(self.source.blocks(), [b""]):
             held = decoder.getstate()[0]
             if not wide and not held and block.isascii():
@@ -83,11 +86,15 @@ class Text:
                 continue
             if not settled and _is_legacy(held + block):
                 decoder, block = codecs.getincrementaldecoder("cp1252")(), held + block
+                is_legacy = True
             try:
                 text = decoder.decode(block, final=not block)
             except UnicodeDecodeError as error:
                 line = self._line + error.object.count(b"\n", 0, error.start)
                 raise self.error(line, "expected text in one of UTF-8, UTF-16 or Windows-1252 throughout") from None
+            if is_legacy and (foreign := _FOREIGN.search(text)):
+                line = self._line + text.count("\n", 0, foreign.start())
+                raise self.error(line, f"{foreign[0][:20]!r} is not Windows-1252 text; save the file as UTF-8")
             settled = settled or not text.isascii()
             yield text.encode()
 

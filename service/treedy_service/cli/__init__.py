@@ -1,5 +1,6 @@
 """The `treedy` command. Results go to standard output; progress and messages go to standard error."""
 
+import io
 import os
 import sys
 from importlib.metadata import version
@@ -29,6 +30,8 @@ def _options(
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):  # A name that the locale lacks must not lose a finished result.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app()
     except BrokenPipeError:

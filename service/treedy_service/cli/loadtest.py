@@ -92,13 +92,14 @@ def _figures(tallies: "list[Tally]", batch: int) -> dict[str, Any]:
 def _in_words(figures: dict[str, Any]) -> str:
     latency = ", ".join(f"p{rank} {value:.2f} ms" for rank in (50, 95, 99) if (value := figures[f"p{rank}_ms"]))
     errors = ", ".join(f"{count:,} {code}" for code, count in figures["errors"].items())
+    rates = ", ".join(f"{figures[f'{unit}_per_second']:,.0f} {unit}/s" for unit in ("requests", "queries"))
     lines = [
-        f"throughput    {figures['requests_per_second']:,.0f} requests/s, {figures['queries_per_second']:,.0f} queries/s",
+        f"throughput    {rates}",
         f"latency       {latency or 'no request succeeded'}",
         f"errors        {errors or 0} in {figures['requests']:,} requests",
         f"mean visited  {figures['mean_visited']:,.1f} sets a query",
         f"client CPU    {figures['client_cpu_cores']:.0%} of a core",
     ]
     if figures["client_is_bottleneck"]:
-        lines.append("The client is the bottleneck, so the service can do more. Try --batch, or more --processes.")
+        lines.append("The client is the bottleneck, not the service. Try --batch or more --processes.")
     return "\n".join(lines)
