@@ -35,12 +35,13 @@ function showDraws(marginals, samples, query) {
 
 /** `visits` has a row for each method and a column for each tolerance. */
 function showComparison(methods, tolerances, visits) {
-  const decades = Math.max(1, Math.ceil(Math.log10(Math.max(...visits.flat()))));
+  const low = Math.floor(Math.log10(Math.max(1, Math.min(...visits.flat()))));
+  const high = Math.max(low + 1, Math.ceil(Math.log10(Math.max(...visits.flat()))));
   const width = byId("comparison").clientWidth;
   byId("comparison").replaceChildren(linePlot({
     label: "Sets visited by each method, against the tolerance", width, marks: true,
     x: { title: "tolerance", low: 0, high: tolerances.length - 1, ticks: tolerances.map((value, index) => [index, value && value < 1e-3 ? value.toExponential() : `${value}`]) },
-    y: { title: "sets visited", low: 0, high: decades, ticks: Array.from({ length: decades + 1 }, (_, power) => [power, grouped(10 ** power)]) },
+    y: { title: "sets visited", low, high, ticks: Array.from({ length: high - low + 1 }, (_, step) => [low + step, grouped(10 ** (low + step))]) },
     series: methods.map((name, row) => ({
       name,
       points: visits[row].map((visited, index) => [index, Math.log10(visited), `${name} at ${tolerances[index]}: ${grouped(visited)}`]),

@@ -3,7 +3,8 @@
 
 const COLOURS = ["#17694a", "#c85200", "#2864c8", "#8a3fb0", "#5b6660", "#b8860b"];
 const DASHES = ["", "7 3", "2 3", "9 3 2 3", "12 5", "4 4"];
-const LETTER_WIDTH = 7;
+const ruler = Object.assign(document.createElement("canvas").getContext("2d"), { font: "12px system-ui, sans-serif" });
+const widthOf = (text) => ruler.measureText(text).width;
 
 function filled(node, attributes, children) {
   for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value);
@@ -36,7 +37,7 @@ function roundTicks(low, high, count) {
 
 /** Lines of [x, y] points. An axis is {title, low, high, ticks: [[value, text]]}. Left of `shadeTo` is grey. */
 function linePlot({ label, width, x, y, series, marks = false, shadeTo = x.low }) {
-  const left = 34 + LETTER_WIDTH * Math.max(...y.ticks.map(([, text]) => text.length));
+  const left = 34 + Math.max(...y.ticks.map(([, text]) => widthOf(text)));
   const [right, top, bottom] = [width - 30, 10, 250];
   const across = (value) => left + ((value - x.low) / (x.high - x.low)) * (right - left);
   const up = (value) => bottom - ((Math.max(value, y.low) - y.low) / (y.high - y.low)) * (bottom - top);
@@ -58,14 +59,14 @@ function linePlot({ label, width, x, y, series, marks = false, shadeTo = x.low }
       ...(marks ? points : []).map(([at, value, hint]) =>
         svg("circle", { cx: across(at), cy: up(value), r: 3, fill: pen(index).stroke }, svg("title", {}, hint))),
     ]));
-  const sample = (index) => svg("svg", { width: 26, height: 8 }, svg("line", { x2: 26, y1: 4, y2: 4, "stroke-width": 2, ...pen(index) }));
+  const sample = (index) => svg("svg", { width: 26, height: 8, "aria-hidden": true }, svg("line", { x2: 26, y1: 4, y2: 4, "stroke-width": 2, ...pen(index) }));
   return html("div", {}, plot, html("div", { class: "legend" }, series.map(({ name }, index) => html("span", {}, sample(index), name))));
 }
 
 /** A matrix of probabilities, with a row for each parent and a column for each child. */
 function heatMap(names, matrix, width) {
-  const margin = 26 + LETTER_WIDTH * Math.max(...names.map((name) => clipped(name).length));
-  const cell = Math.max(12, Math.min(34, Math.floor((width - margin - 2) / names.length)));
+  const margin = 26 + Math.max(...names.map((name) => widthOf(clipped(name))));
+  const cell = Math.max(12, Math.min(34, Math.floor((Math.min(width, 900) - margin - 2) / names.length)));
   const side = cell * names.length;
   const middle = (index) => margin + (index + 0.5) * cell + 4;
   const size = { "font-size": Math.min(cell - 1, 12) };

@@ -80,6 +80,8 @@ const pick = latest("page-error", async (signal, name) => {
   const network = [...byId("network").options].find(({ value }) => name.startsWith(`${value}:`));
   if (network) network.selected = true;
   byId("main").hidden = false;
+  byId("collections").value = name;
+  byId("collections").scrollTop = (byId("collections").selectedIndex - 2) * (byId("collections")[0]?.offsetHeight ?? 0);
   listElements();
   choose(collection.elements);
 });
@@ -91,11 +93,6 @@ async function listCollections(signal) {
   byId("found").textContent = total > collections.length
     ? `The first ${collections.length} of ${grouped(total)}. Search to see the rest.` : `${total || "None"} found.`;
   return collections;
-}
-
-function pickListed(name) {
-  byId("collections").value = name;
-  return pick(name);
 }
 
 const runMcmc = latest("mcmc-error", async (signal) => {
@@ -123,13 +120,13 @@ const start = latest("page-error", async (signal) => {
   byId("network-card").hidden = !networks.length;
   const collections = await listCollections(signal);
   if (!collections.length) throw new Error("The service has no collections yet. Upload one with PUT, then reload.");
-  await pickListed(collections.reduce((largest, other) => (other.set_count > largest.set_count ? other : largest)).name);
+  await pick(collections.reduce((largest, other) => (other.set_count > largest.set_count ? other : largest)).name);
 });
 
 byId("method").append(...METHODS.map((name) => new Option(name)));
 Object.assign(byId("tolerance"), { max: TOLERANCES.length - 1, value: TOLERANCES.indexOf(0.01) });
 byId("search").oninput = latest("page-error", listCollections);
-byId("search").onkeydown = ({ key }) => { if (key === "Enter" && byId("collections").length) pickListed(byId("collections")[0].value); };
+byId("search").onkeydown = ({ key }) => { if (key === "Enter" && byId("collections").length) pick(byId("collections")[0].value); };
 byId("collections").onchange = () => pick(byId("collections").value);
 byId("filter").oninput = listElements;
 byId("elements").onkeydown = moveAmongElements;

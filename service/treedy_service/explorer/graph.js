@@ -3,7 +3,7 @@
 
 const NODE_HEIGHT = 24;
 const LAYER_GAP = 66;
-const NODE_GAP = 14;
+const NODE_GAP = 20;
 
 /** Each node's layer. The strongest arcs are placed first; one that would close a cycle is left to point upwards. */
 function layersOf(count, arcs) {
@@ -53,7 +53,7 @@ function graph(names, arcs, room) {
   };
   const boxes = new Map();
   const boxOf = (node) =>
-    boxes.get(node) ?? boxes.set(node, place(layers[node], 16 + LETTER_WIDTH * clipped(names[node]).length)).get(node);
+    boxes.get(node) ?? boxes.set(node, place(layers[node], 16 + widthOf(clipped(names[node])))).get(node);
   const routes = arcs.map(({ parent, child }) => { // An arc keeps a place in each layer that it passes.
     const [route, span] = [[boxOf(parent)], layers[child] - layers[parent]];
     for (let passed = 1; passed < Math.abs(span); passed++) route.push(place(layers[parent] + Math.sign(span) * passed, 0));

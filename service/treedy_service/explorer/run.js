@@ -20,7 +20,7 @@ function tracePlot(run, width) {
   const labelled = (values) => values.map((value) => [value, grouped(value)]);
   return linePlot({
     label: "The log score of each chain's order, by step", width, shadeTo: run.burn_in,
-    x: { title: "step (burn-in is grey)", low: 0, high: run.steps, ticks: labelled(roundTicks(0, run.steps, Math.max(2, width / 160))) },
+    x: { title: "step (burn-in is grey, and cut to this range)", low: 0, high: run.steps, ticks: labelled(roundTicks(0, run.steps, Math.max(2, width / 160))) },
     y: { title: "log score", low, high, ticks: labelled(roundTicks(low, high, 5)) },
     series: run.trace.map((trace, chain) => ({
       name: `chain ${chain + 1}`, points: trace.map((score, index) => [run.trace_steps[index], Math.min(score, high)]),
