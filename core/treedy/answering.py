@@ -1,6 +1,9 @@
 """From checked requests to a kernel call, and from its arrays to results."""
 
+import itertools
 import math
+import struct
+from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
@@ -36,13 +39,43 @@ def named_batch(engine: Engine, asks: Sequence[Ask], queries: Sequence[int], any
     return batch._replace(counts=np.empty(len(asks)))
 
 
+class _Counter:
+    """A batch of one count, to be used again and again. Making its arrays takes far longer than the kernel does."""
+
+    ASK, ANSWER = struct.Struct("qdqqQ"), struct.Struct("ddq")  # As REQUEST and ANSWER.
+
+    def __init__(self, words: int) -> None:
+        self._masks, self._bits = bytearray(16 * words), 64 * words
+        query, any_of = frozen(np.frombuffer(self._masks, np.uint64).reshape(2, 1, words))
+        self._batch = batch = new_batch([(0, 0.0, False, 0, 0)], query, any_of)._replace(counts=np.empty(1))
+        self._request, self._answer, self._count = batch.requests.data, batch.answers.data, batch.counts.data
+
+    def count(self, engine: Engine, ask: Ask, query: int, any_of: int, method: str, budget: int | None) -> CountResult:
+        self.ASK.pack_into(self._request, 0, *ask)
+        self._masks[:] = (query | any_of << self._bits).to_bytes(len(self._masks), "little")
+        engine.answer(method, self._batch, budget)
+        count, (log_count, log_upper_bound, visited) = self._count[0], self.ANSWER.unpack(self._answer)
+        return CountResult(count if count == count else None, log_count, log_upper_bound, visited, method, ask[1])
+
+
+_idle_counters: dict[int, list[_Counter]] = defaultdict(list)  # By the words in a mask.
+
+
+def count_one(engine: Engine, ask: Ask, query: int, any_of: int, method: str, budget: int | None) -> CountResult:
+    idle = _idle_counters[engine.ground.words]
+    try:
+        counter = idle.pop()  # Atomic, so no two threads get the same one.
+    except IndexError:
+        counter = _Counter(engine.ground.words)
+    result = counter.count(engine, ask, query, any_of, method, budget)
+    idle.append(counter)
+    return result
+
+
 def count_results(batch: Batch, method: str, asks: Sequence[Ask]) -> list[CountResult]:
-    return [
-        CountResult(count if count == count else None, log_count, log_upper_bound, visited, method, ask[1])
-        for count, (log_count, log_upper_bound, visited), ask in zip(
-            batch.counts.tolist(), batch.answers.tolist(), asks, strict=True
-        )
-    ]
+    counts = [count if count == count else None for count in batch.counts.tolist()]
+    columns = [batch.answers[field].tolist() for field in ("log_count", "log_upper_bound", "visited")]
+    return list(map(CountResult, counts, *columns, itertools.repeat(method), [ask[1] for ask in asks]))
 
 
 def sample_results(engine: Engine, batch: Batch, method: str, asks: Sequence[Ask]) -> list[SampleResult]:

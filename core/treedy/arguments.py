@@ -20,6 +20,8 @@ def checked_number(name: str, value: float, lowest: float, highest: float) -> fl
 
 
 def checked_tolerance(tolerance: float) -> float:
+    if type(tolerance) is float and 0.0 <= tolerance <= 1.0:  # The usual case, quickly.
+        return tolerance
     return checked_number("tolerance", tolerance, 0, 1)
 
 
@@ -42,7 +44,9 @@ def checked_integer(name: str, value: int, lowest: int, highest: int = 2**62) ->
 
 
 def checked_budget(max_visited: int | None) -> int | None:
-    return None if max_visited is None else checked_integer("max_visited", max_visited, 0)
+    if max_visited is None or (type(max_visited) is int and 0 <= max_visited <= 2**62):
+        return max_visited
+    return checked_integer("max_visited", max_visited, 0)
 
 
 def seed_or_random(seed: int | None) -> int:

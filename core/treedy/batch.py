@@ -57,7 +57,7 @@ def _grouped(requests: Iterable[Request], batch_seed: int | None) -> dict[tuple[
     for index, (collection, query, tolerance, method, any_of, size, seed) in enumerate(requests):
         try:
             engine = collection._engine
-            if type(tolerance) is not float or not 0.0 <= tolerance <= 1.0:
+            if type(tolerance) is not float or not 0.0 <= tolerance <= 1.0:  # Usually spares the call.
                 tolerance = checked_tolerance(tolerance)
             if method != "auto":
                 checked_method(method)
@@ -94,4 +94,4 @@ def _answer(
         except ZeroWeightError as error:
             error.index = indices[error.index or 0]
             raise
-    return [results[index] for index in range(len(results))]
+    return list(results.values()) if len(groups) == 1 else [results[index] for index in range(len(results))]

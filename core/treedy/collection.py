@@ -135,9 +135,10 @@ class Collection:
         max_visited: int | None = None,
     ) -> CountResult:
         """The total weight of the query's subsets, within relative error `tolerance`."""
-        asks, batch = self._one(query, tolerance, any_of)
-        self._answer(method, batch, max_visited)
-        return answering.count_results(batch, method, asks)[0]
+        ask, mask, wanted = self._ask(query, tolerance, any_of)
+        if method != "auto":
+            self.prepare(method)
+        return answering.count_one(self._engine, ask, mask, wanted, method, checked_budget(max_visited))
 
     def sample(
         self,
@@ -213,13 +214,17 @@ class Collection:
     def __repr__(self) -> str:
         return f"<Collection of {self.set_count:,} sets over {len(self.elements):,} elements>"
 
+    def _ask(
+        self, query: Elements, tolerance: float, any_of: Elements | None, size: int = 0, seed: int = 0
+    ) -> tuple[answering.Ask, int, int]:
+        ground, ask = self._engine.ground, (self._number, checked_tolerance(tolerance), any_of is not None, size, seed)
+        return ask, ground.mask(query, "query"), 0 if any_of is None else ground.mask(any_of, "any_of")
+
     def _one(
         self, query: Elements, tolerance: float, any_of: Elements | None, size: int = 0, seed: int = 0
     ) -> tuple[list[answering.Ask], Batch]:
-        ground = self._engine.ground
-        asks = [(self._number, checked_tolerance(tolerance), any_of is not None, size, seed)]
-        wanted = 0 if any_of is None else ground.mask(any_of, "any_of")
-        return asks, answering.named_batch(self._engine, asks, [ground.mask(query, "query")], [wanted])
+        ask, mask, wanted = self._ask(query, tolerance, any_of, size, seed)
+        return [ask], answering.named_batch(self._engine, [ask], [mask], [wanted])
 
     def _many(
         self, queries: ArrayLike, tolerance: float, any_of: ArrayLike | None, size: int = 0, seed: int = 0

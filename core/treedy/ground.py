@@ -77,5 +77,7 @@ class Ground:
 
     def rows(self, masks: Sequence[int]) -> Words:
         """Integer masks as the rows of an array."""
+        if self.words == 1:
+            return frozen(np.array(masks, np.uint64).reshape(-1, 1))
         packed = b"".join([mask.to_bytes(8 * self.words, "little") for mask in masks])
         return frozen(np.frombuffer(packed, np.uint64).reshape(len(masks), self.words))

@@ -23,12 +23,14 @@ from treedy_service.app import create_app
 from treedy_service.catalog.keeper import Keeper
 from treedy_service.catalog.memory import Catalog
 from treedy_service.catalog.shared import SharedCatalog, run_folder
+from treedy_service.protocol import OneWriteProtocol
 from treedy_service.settings import Settings
 from treedy_service.state import State
 from treedy_service.terminal import progress_bars
 
 log = logging.getLogger("treedy")
 _SWITCH_SECONDS = 0.0005  # How long a thread that runs Python may keep the event loop waiting. The default is 0.005.
+_OBJECTS_BETWEEN_COLLECTIONS = 20_000  # At the default of 700, one batch would set off a dozen for nothing.
 _KEEP_ALIVE_SECONDS = 75  # Longer than a proxy's, so that it never sends on a connection that we are closing.
 _LOGGING = {
     "version": 1,
@@ -116,6 +118,7 @@ def _load(keeper: Keeper) -> None:
 
 def _become_ready(state: State) -> None:
     gc.freeze()  # The compiler leaves many objects, which every full collection would walk again.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     sys.setswitchinterval(_SWITCH_SECONDS)
     state.ready = True
 
@@ -156,6 +159,7 @@ def _config(settings: Settings, app: Any) -> uvicorn.Config:
         access_log=settings.access_log,
         proxy_headers=False,
         server_header=False,
+        http=OneWriteProtocol,
         ws="none",
         timeout_keep_alive=_KEEP_ALIVE_SECONDS,
         timeout_worker_healthcheck=60,

@@ -1,6 +1,7 @@
 """Counts, samples and marginals, one at a time or in batches."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, cast
 
 from fastapi import APIRouter, Request
@@ -17,6 +18,7 @@ from treedy_service.state import State
 router = APIRouter(route_class=QueryRoute, tags=["queries"], responses=documented(400, 404, 413, 422, 507))
 
 _MEMBERS_PER_SAMPLE = 20  # A larger set counts as several samples against the limit.
+_request_of = partial(tuple.__new__, treedy.Request)  # Skips the constructor, which is written in Python.
 # The library's results have the fields of the responses, and pydantic writes their -inf as null.
 _count_json = TypeAdapter(treedy.CountResult).serializer.to_json
 _sample_json = TypeAdapter(treedy.SampleResult).serializer.to_json
@@ -96,14 +98,16 @@ def _requests(state: State, body: CountBatch | SampleBatch) -> list[treedy.Reque
         raise over_limit(f"the batch has {len(queries):,} queries", "max_batch", state.settings.max_batch)
     tolerance, method, find = body.get("tolerance", DEFAULT_TOLERANCE), body.get("method", "auto"), view.collections.get
     return [
-        treedy.Request(
-            find(query["collection"]) or view.collection(query["collection"], index),
-            query["query"],
-            query.get("tolerance", tolerance),
-            query.get("method", method),
-            query.get("any_of"),
-            query.get("size", 1),
-            query.get("seed"),
+        _request_of(
+            (
+                find(query["collection"]) or view.collection(query["collection"], index),
+                query["query"],
+                query.get("tolerance", tolerance),
+                query.get("method", method),
+                query.get("any_of"),
+                query.get("size", 1),
+                query.get("seed"),
+            )
         )
         for index, query in enumerate(queries)
     ]
