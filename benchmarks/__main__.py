@@ -35,7 +35,7 @@ def main(
     results: dict[str, list[Row]] = {name: [] for name in chosen}
     for name in chosen:
         with tempfile.TemporaryDirectory() as scratch:
-            for row in PARTS[name](Options(quick, tables.parent, tables, Path(scratch))):
+            for row in PARTS[name](Options(quick, tables, Path(scratch))):
                 results[name].append(row)
                 print(
                     ", ".join(

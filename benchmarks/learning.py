@@ -25,31 +25,8 @@ def measure(options: Options) -> Iterator[Row]:
     yield {"what": "plain swaps on Alarm, one core", "steps_a_second": 500_000 / seconds}
     if options.quick:
         return
-    for name, seeds in (("alarm", (1, 2)), ("hailfinder", (1, 2))):
-        runs = []
-        for seed in seeds:
-            command = [
-                *COMMAND,
-                "learn",
-                f"{options.tables}/{name}-5000.dat",
-                "-k",
-                "4",
-                "--seed",
-                str(seed),
-                "-o",
-                str(options.scratch),
-            ]
-            seconds, _ = timed(partial(subprocess.run, command, check=True, capture_output=True))
-            runs.append(run := json.loads((options.scratch / "run.json").read_text()))
-            area = _area_under_roc(run, options.data / f"networks/{name}.bif.gz")
-            yield {"what": "learn", "data": name, "seconds": seconds, "auc": area} | {
-                key: run[key] for key in ("converged", "max_disagreement")
-            }
-        yield {
-            "what": "two seeds",
-            "data": name,
-            "difference": float(np.ptp([run["arc_probabilities"] for run in runs], axis=0).max()),
-        }
+    for name in ("alarm", "hailfinder"):
+        yield from _learn_twice(name, options)
     child = treedy.score_table(treedy.read_table(options.tables / "child-5000.dat"))
     families = {name: {frozenset(parents): score for parents, score in sets.items()} for name, sets in child.items()}
     exact = import_module("tests.naive").arcs_by_subsets(families)
@@ -58,6 +35,18 @@ def measure(options: Options) -> Iterator[Row]:
         "data": "child",
         "difference": float(np.abs(child.mcmc(seed=1).arc_probabilities - exact).max()),
     }
+
+
+def _learn_twice(name: str, options: Options) -> Iterator[Row]:
+    command, runs = [*COMMAND, "learn", f"{options.tables}/{name}-5000.dat", "-k", "4", "-o", str(options.scratch)], []
+    for seed in ("1", "2"):
+        seconds, _ = timed(partial(subprocess.run, [*command, "--seed", seed], check=True, capture_output=True))
+        run = json.loads((options.scratch / "run.json").read_text())
+        runs.append(run["arc_probabilities"])
+        area = _area_under_roc(run, options.tables.parent / f"networks/{name}.bif.gz")
+        diagnostics = {key: run[key] for key in ("converged", "max_disagreement")}
+        yield {"what": "learn", "data": name, "seconds": seconds, "auc": area} | diagnostics
+    yield {"what": "two seeds", "data": name, "difference": float(np.ptp(runs, axis=0).max())}
 
 
 def _area_under_roc(run: Row, network: Path) -> float:

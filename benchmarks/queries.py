@@ -18,7 +18,6 @@ random = np.random.default_rng(2013)  # Never reset, so no list of queries is dr
 
 class Options(NamedTuple):
     quick: bool
-    data: Path  # Holds the folder `networks`.
     tables: Path
     scratch: Path
 

@@ -87,7 +87,7 @@ class Engine:
         words = int(tree["words"])
         tuned = tree["set_count"] * 8 * (words + 1) + tree["entry_count"] * (layout.ENTRY.itemsize + 8 * words)
         kept = sum(array.nbytes for array in self._corrections[number] if isinstance(array, np.ndarray))
-        kept += layout.SLOT.itemsize << int(self.index.small.tables[number]["bits"])
+        kept += layout.SLOT.itemsize * int(self.index.small.tables[number]["slot_count"])
         built = [name for name in STRUCTURES["hybrid"] if (name, number) in self._built]
         return int(tuned + 8 * tree["element_count"]) + kept + self._bytes_of(built, number)
 

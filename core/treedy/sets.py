@@ -15,6 +15,7 @@ from treedy.ground import Element, Ground, check_new_name, element_names
 from treedy.jit import Floats, Integers, Words, frozen, kernel
 from treedy.limits import MAX_LOG_WEIGHT, MAX_MASK_BYTES, MAX_SETS
 from treedy.methods.bits import ONE, bit, lowest_bit, words_for
+from treedy.methods.sorting import sorted_words
 from treedy.methods.splitmix import seeded
 
 Members = NDArray[np.uint16]
@@ -202,7 +203,7 @@ def first_occurrences(masks: Words) -> Integers | None:
     """For each row, the first row equal to it; or None, found quickly, if all rows differ."""
     hashes = np.empty(len(masks), np.uint64)
     _hash_rows(frozen(masks), hashes)
-    hashes.sort()
+    hashes = sorted_words(hashes)
     if not np.any(hashes[1:] == hashes[:-1]):
         return None
     rows = masks[:, 0] if masks.shape[1] == 1 else np.ascontiguousarray(masks).view(f"V{8 * masks.shape[1]}")[:, 0]

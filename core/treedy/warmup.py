@@ -7,7 +7,7 @@ from treedy.formats import stored
 from treedy.formats.reading import load
 from treedy.progress import Progress, silent
 
-_SCORES = b"3\nA 2\n-1 1 C\n-2 0\nB 1\n-1 0\nC 2\n-1 0\n-3 1 B\n"
+_SCORES = b"3\nA 2\n-1 1 C\n-2 0\nB 1\n-1 0\nC 2\n-3 0\n-1 1 B\n"
 
 
 def warm_up(*, progress: Progress = silent) -> None:

@@ -1,5 +1,6 @@
 """Every method against brute force."""
 
+import itertools
 import math
 import random
 from collections import Counter
@@ -64,6 +65,22 @@ def test_a_query_that_excludes_every_heavy_set(gap):
     collection = treedy.Collection.from_sets(sets, log=True)
     for size in (2, 10, 20):
         check_all_methods(collection, sets, rng.sample(names, size))
+
+
+@pytest.mark.parametrize("spread", [3, 1e6])
+def test_tiny_queries_are_looked_up_exactly(spread):
+    rng, names = random.Random(8), [str(element) for element in range(0, 54, 3)]
+    subsets = [members for size in range(7) for members in itertools.combinations(names, size)]
+    sets = {frozenset(members): rng.uniform(-spread, spread) for members in subsets if rng.random() < 0.7}
+    collection = treedy.Collection.from_sets(sets, elements=range(64), log=True)
+    smallest = {members: log_weight for members, log_weight in sets.items() if len(members) <= 3}
+    for members in subsets[:988]:
+        for any_of in (None, members[1:2], members[::2]):
+            found = collection.count([*members, "1"], 0.5, any_of=any_of)
+            naive.assert_guarantee(
+                found.log_count, found.log_upper_bound, naive.log_count(smallest, members, any_of), 0
+            )
+            assert found.visited <= 8
 
 
 def test_huge_sets_over_a_huge_ground_set():

@@ -13,7 +13,7 @@ from treedy.formats.text import Text
 from treedy.jit import Bytes, Integers, Words, frozen, inline, kernel
 from treedy.limits import MAX_ELEMENTS, MAX_SETS
 from treedy.methods.bits import ONE, bit_count, lowest_bit
-from treedy.methods.tuned_build import falling_order
+from treedy.methods.sorting import falling_order
 
 _COUNT = re.compile(r"[0-9]{1,100}")
 _NAME = re.compile(r"[^\0- #][^\0- ]*")

@@ -15,7 +15,7 @@ METHODS = ("auto", "treedy", "sorted", "exact", "ideal", "hybrid")
 AUTO, TREEDY, SORTED, EXACT, IDEAL, HYBRID = range(len(METHODS))
 NO_BUDGET = 2**62
 NEGLIGIBLE = 1e-7  # Below this, log(1 + x) is x to within 1e-14.
-LARGE_QUERY = 0.9  # `hybrid` is Sorted for a query with at least this share of the elements in use, else Treedy.
+LARGE_QUERY = 2 / 3  # `hybrid` is Sorted for a query with at least this share of the elements in use, else Treedy.
 
 REQUEST = np.dtype([("tree", "i8"), ("tolerance", "f8"), ("restricted", "i8"), ("size", "i8"), ("seed", "u8")])
 ANSWER = np.dtype([("log_count", "f8"), ("log_upper_bound", "f8"), ("visited", "i8")])

@@ -30,9 +30,9 @@ TREE = np.dtype(
 # `potential` is the level of the weight of the entry and those after it; each list ends in one with potential -inf.
 ENTRY = np.dtype([("potential", "<f8"), ("start", "<u4"), ("size", "<u4")])
 
-# A tree's hash table of the sets with at most `largest` elements (-1 for none), and one of its 2**bits slots.
-SMALL_TABLE = np.dtype([("used", "u8"), ("largest", "i8"), ("first_slot", "i8"), ("bits", "i8")])
-SLOT = np.dtype([("mask", "u8"), ("amount", "f8"), ("power", "f8"), ("set", "i8")])
+# A tree's table of the sets with at most `largest` of the `used` elements (-1 for none), and one of its slots.
+SMALL_TABLE = np.dtype([("used", "u8"), ("largest", "i8"), ("first_slot", "i8"), ("slot_count", "i8")])
+SLOT = np.dtype([("level", "f8"), ("set", "i8")])
 
 # A set in the paper's trees. Sons are consecutive nodes; `weight` and `potential` (the paper's psi) are levels.
 NODE = np.dtype(

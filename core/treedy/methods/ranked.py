@@ -10,7 +10,7 @@ from treedy.methods import exact, levels
 from treedy.methods.bits import bit_count
 from treedy.methods.layout import Collected, Query, Ranking, Scratch, SetTree, record_run
 from treedy.methods.query import wanted, within
-from treedy.methods.tuned_build import falling_order
+from treedy.methods.sorting import falling_order
 from treedy.methods.vectors import onward
 
 LONGEST_STRETCH = 64

@@ -1,45 +1,45 @@
-"""The shortcut of `auto` for tiny queries: look up each subset in a hash table of the smallest sets.
+"""The shortcut of `auto` for tiny queries: look up each subset in a table of all the smallest sets.
 
-A query of two elements has four subsets. Looking them up is exact, and quicker than walking any tree.
+A query of two elements has four subsets. Looking them up is exact, and quicker than walking any tree. A set's slot is
+its rank by size and then by mask, so nothing is searched.
 """
 
+import math
 from typing import Any
 
 import numpy as np
 
-from treedy.jit import Integers, Records, frozen, inline, kernel
+from treedy.jit import Records, frozen, inline, kernel
 from treedy.methods import levels
-from treedy.methods.bits import ALL, ONE, ZERO, bit_count
+from treedy.methods.bits import ONE, ZERO, bit_count
 from treedy.methods.layout import SLOT, SMALL_TABLE, Collected, Forest, Query, Scratch, SmallSets, record_run
 
 LARGEST = 3  # Elements in a set that may be tabulated.
-SHARE = 64  # A table holds at most one set in this many, to keep within about a byte a set,
-ALWAYS = 256  # or this many.
+SHARE = 16  # A table has at most one slot for this many sets, to keep within a byte a set,
+ALWAYS = 256  # or this many slots.
 FEWEST = 512  # A tree with fewer sets is scanned as quickly.
+_CHOOSE = np.array([[math.comb(elements, size) for elements in range(65)] for size in range(LARGEST + 1)])
 
 
 def build(forest: Forest) -> SmallSets:
-    tables, sizes = np.zeros(len(forest.trees), SMALL_TABLE), np.zeros((len(forest.trees), 65), np.int64)
-    _survey(forest, tables, sizes)
-    counts, sets = sizes[:, : LARGEST + 1].cumsum(axis=1), sizes.sum(axis=1, keepdims=True)
-    affordable = (counts <= np.maximum(sets // SHARE, ALWAYS)) & (sets >= FEWEST)
-    bits = np.ceil(np.log2(1.5 * (counts * affordable).max(axis=1) + 2)).astype(np.int64)
-    tables["largest"], tables["bits"] = affordable.sum(axis=1) - 1, bits
-    tables["first_slot"] = np.cumsum(2**bits) - 2**bits
-    slots = np.zeros((2**bits).sum(), SLOT)
-    slots["mask"] = ALL
+    tables, sets = np.zeros(len(forest.trees), SMALL_TABLE), forest.trees["positive_count"]
+    _find_used(forest, tables)
+    needed = _CHOOSE[:, np.bitwise_count(tables["used"])].cumsum(axis=0)
+    affordable = (needed <= np.maximum(sets // SHARE, ALWAYS)) & (sets >= FEWEST) & (forest.trees["words"] == 1)
+    tables["largest"], tables["slot_count"] = affordable.sum(axis=0) - 1, (needed * affordable).max(axis=0)
+    tables["first_slot"] = np.cumsum(tables["slot_count"]) - tables["slot_count"]
+    slots = np.zeros(tables["slot_count"].sum(), SLOT)
+    slots["level"] = -math.inf
     _fill(forest, tables, slots)
     return SmallSets(frozen(tables), frozen(slots))
 
 
 @kernel
-def _survey(forest: Forest, tables: Records, sizes: Integers) -> None:
-    """For each tree of one word, find the elements in use, and count the sets of each size."""
+def _find_used(forest: Forest, tables: Records) -> None:
     for number, tree in enumerate(forest.trees):
         used = ZERO
         for mask in forest.masks[tree.first_mask :][: tree.positive_count if tree.words == 1 else 0]:
             used |= mask
-            sizes[number, bit_count(mask)] += 1
         tables[number].used = used
 
 
@@ -49,21 +49,20 @@ def _fill(forest: Forest, tables: Records, slots: Records) -> None:
         table = tables[number]
         for entry in forest.entries[tree.first_entry :][: tree.entry_count if table.largest >= 0 else 0]:
             for index in range(entry.start, entry.start + entry.size):
-                mask = forest.masks[tree.first_mask + index]
-                if bit_count(mask) <= table.largest:
-                    slot = slots[_slot_of(table, slots, mask)]
-                    slot.mask, slot.set = mask, index
-                    slot.amount, slot.power = forest.weights[tree.first_set + index], np.floor(entry.potential)
+                remaining, slot = forest.masks[tree.first_mask + index], table.first_slot
+                if bit_count(remaining) <= table.largest and not remaining & ~table.used:
+                    for size in range(bit_count(remaining)):
+                        slot += _stride(table, size, remaining)
+                        remaining &= remaining - ONE
+                    level = levels.level_of(forest.weights[tree.first_set + index], np.floor(entry.potential))
+                    slots[slot].level, slots[slot].set = level, index
 
 
 @inline
-def _slot_of(table: Any, slots: Records, mask: Any) -> Any:
-    """The slot that holds a set, or the free one where it belongs. A free slot has the amount 0."""
-    first, last = np.uint64(table.first_slot), (ONE << np.uint64(table.bits)) - ONE
-    slot = ((mask ^ (mask >> np.uint64(29))) * np.uint64(0x9E3779B97F4A7C15)) >> np.uint64(64 - table.bits)
-    while (slots[first + slot].mask != mask) & (slots[first + slot].mask != ALL):
-        slot = (slot + ONE) & last
-    return first + slot
+def _stride(table: Any, size: int, remaining: Any) -> Any:
+    """How many slots onward a set of `size` elements moves when the lowest of `remaining` joins it."""
+    earlier, row = bit_count(table.used & (remaining - ONE) & ~remaining), np.uint64(size)
+    return np.int64(_CHOOSE[row, np.uint64(bit_count(table.used))] + _CHOOSE[row + ONE, np.uint64(earlier)])
 
 
 @inline
@@ -73,16 +72,20 @@ def serves(table: Any, query: Query) -> bool:
 
 @inline
 def collect(table: Any, slots: Records, query: Query, scratch: Scratch) -> Collected:
-    total, scale, visited, runs = 0.0, levels.NO_SCALE, 0, 0
-    present = subset = table.used & ~query.absent[0]
-    while True:
-        if not query.restricted or subset & query.wanted[0]:
-            slot = slots[_slot_of(table, slots, subset)]
-            total, scale = levels.add_scaled(total, scale, slot.amount, slot.power)
-            visited += slot.amount > 0.0
-            if query.keep:
-                record_run(scratch.runs[runs], slot.amount, slot.power, slot.set, 1)
-                runs += slot.amount > 0.0
-        if subset == ZERO:
-            return Collected(total, scale, 0.0, visited, visited, runs)
-        subset = (subset - ONE) & present
+    """Subset number i holds the query's elements whose bits are set in i. Each element doubles the list of slots."""
+    ranks, subsets, wanted, remaining = scratch.pending, 1, 0, table.used & ~query.absent[0]
+    ranks[0] = 0
+    while remaining:
+        for subset in range(subsets):
+            ranks[subsets + subset] = ranks[subset] + _stride(table, bit_count(np.uint64(subset)), remaining)
+        wanted |= subsets if remaining & ~(remaining - ONE) & query.wanted[0] else 0
+        subsets, remaining = 2 * subsets, remaining & (remaining - ONE)
+    total, scale, visited = 0.0, levels.NO_SCALE, 0
+    for subset in range(subsets):
+        slot = slots[np.uint64(table.first_slot + ranks[subset])]
+        if slot.level > -math.inf and (subset & wanted or not query.restricted):
+            record_run(scratch.runs[visited], 1.0, slot.level, slot.set, 1)
+            scale, visited = max(scale, np.floor(slot.level)), visited + 1
+    for run in range(visited):
+        total += levels.value(scratch.runs[run].level, scale)
+    return Collected(total, scale, 0.0, visited, visited, visited)

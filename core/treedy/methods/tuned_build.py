@@ -14,6 +14,7 @@ from treedy.jit import Floats, Integers, Positions, Records, Words, frozen, inli
 from treedy.methods import levels
 from treedy.methods.bits import ALL, ONE, ZERO, bit, lowest_bit, meets
 from treedy.methods.layout import ENTRY
+from treedy.methods.sorting import falling_order
 from treedy.methods.vectors import with_slack
 
 VOTERS = 64  # A pivot is the element that carries the most weight among this many of the heaviest remaining sets.
@@ -50,30 +51,12 @@ class _Workspace(NamedTuple):
     spare: Positions
 
 
-def falling_order(log_weights: Floats) -> Positions:
-    """The positions by falling weight, ties in their given order, so that every machine builds the same tree."""
-    if np.all(log_weights[1:] <= log_weights[:-1]):
-        return np.arange(len(log_weights), dtype=np.uint32)
-    order = np.argsort(log_weights)[::-1].astype(np.uint32)  # Vectorised, and several times faster than a stable sort.
-    ranked = log_weights[order]
-    new_weight = ranked[1:] != ranked[:-1]
-    if not new_weight.all():
-        keys = ranked.view(np.uint64)  # The weight's rank in the high half, the position in the low half.
-        keys[0], keys[1:] = 0, new_weight
-        np.cumsum(keys, out=keys)
-        keys <<= np.uint64(32)
-        keys |= order
-        keys.sort()
-        order[:] = keys
-    return order
-
-
 def build(masks: Words, log_weights: Floats) -> tuple[TunedTree, Positions]:
     """Build the tree of distinct sets, one a row. Also returns the row that each of the tree's sets came from."""
     words, log_weights = masks.shape[1], frozen(log_weights)
     order = falling_order(log_weights)
     positive = int(np.count_nonzero(log_weights > -np.inf))
-    entries = _plan_entries(frozen(masks.reshape(-1)), words, log_weights, order[:positive])
+    entries = _plan_entries(masks, log_weights, order[:positive])
     tree = TunedTree(
         with_slack(masks.size, np.uint64),
         with_slack(len(order), np.float64),
@@ -84,7 +67,10 @@ def build(masks: Words, log_weights: Floats) -> tuple[TunedTree, Positions]:
     return tree, order
 
 
-def _plan_entries(masks: Words, words: int, log_weights: Floats, order: Positions) -> Records:
+def _plan_entries(masks: Words, log_weights: Floats, order: Positions) -> Records:
+    """Rearrange `order`. The sets are first copied in that order, so that every partition reads memory forwards."""
+    words, ranks = masks.shape[1], np.arange(len(order), dtype=np.uint32)
+    masks, log_weights = frozen(masks[order].reshape(-1)), frozen(log_weights[order])
     entries = np.empty(3 * len(order) + 1, ENTRY)  # The most that there can be; untouched pages cost nothing.
     space = _Workspace(
         np.empty(words, np.uint64),
@@ -96,7 +82,10 @@ def _plan_entries(masks: Words, words: int, log_weights: Floats, order: Position
         np.empty(len(order), np.uint16),
         np.empty(len(order), np.uint32),
     )
-    return entries[: _plan(masks, words, log_weights, order, SHAPE, space, entries)].copy()
+    count = _plan(masks, words, log_weights, ranks, SHAPE, space, entries)
+    del masks, log_weights, space
+    order[:] = order[ranks]
+    return entries[:count].copy()
 
 
 @kernel
