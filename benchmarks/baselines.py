@@ -30,10 +30,11 @@ def _ideal(queries: Queries, tolerance: float) -> Row:
         batch = family_batch(queries.trees[row : row + 1], queries.masks[row : row + 1], tolerance)
         engine.answer("ideal", batch, None)
         lists.append(engine.scratch("ideal").runs["level"][: batch.answers["visited"][0]].copy())
+    lists *= max(1, 10_000 // sum(map(len, lists)))  # Or the call itself would be most of the time.
     weights, ends, log_counts = np.concatenate(lists), np.cumsum([len(one) for one in lists]), np.zeros(len(lists))
     _add_lists(weights, ends[:1], log_counts)
     seconds, _ = timed(lambda: _add_lists(weights, ends, log_counts))
-    check(queries, log_counts, tolerance, 0)
+    check(queries, log_counts[: len(queries.masks)], tolerance, 0)
     return {"microseconds": 1e6 * seconds / len(lists), "visited": len(weights) / len(lists)}
 
 

@@ -17,7 +17,7 @@ _STEPS = {"auto": 1000, "exact": 30, "ideal": 15, "friedman-koller": 60}
 
 def measure(options: Options) -> Iterator[Row]:
     for instance in INSTANCES:
-        if options.quick and instance.name not in ("Votes2", "Alarm 500", "Hailfinder 50"):
+        if options.quick and instance.name not in ("Votes2", "Alarm 500"):
             continue
         table = table_of(instance, options.tables)
         seconds, network = timed(partial(treedy.score_table, table, max_parents=instance.max_parents))

@@ -29,10 +29,12 @@ def measure(options: Options) -> Iterator[Row]:
         route = "/v1/collections/alarm:VENTLUNG/count"
         loads = [(stock.url + route, singles), (ours.url + route, singles), (f"{ours.url}/v1/count", batches)]
         rounds = [
-            [requests_a_second(*load, 3, options.scratch) for load in loads] for _ in range(1 if options.quick else 5)
+            [requests_a_second(*load, 3, options.scratch) for load in loads] for _ in range(1 if options.quick else 9)
         ]
-    rates = np.median(rounds, axis=0) * [1, 1, 1000]
-    yield {"what": "queries a second"} | dict(zip(("stock", "single", "batch"), rates.tolist(), strict=True))
+    rates = np.array(rounds) * [1, 1, 1000]
+    for name, rate in zip(("stock", "single", "batch"), rates.T, strict=True):
+        ratio = float(np.median(rate / rates[:, 0]))
+        yield {"what": "queries a second", "route": name, "rate": float(np.median(rate)), "against_stock": ratio}
 
     for workers in (1, 2):
         with running("--workers", workers) as bare, running(path, "--workers", workers) as server:

@@ -17,6 +17,7 @@ from treedy.results import CountResult, SampleResult
 
 Ask = tuple[int, float, bool, int, int]  # The fields of REQUEST: tree, tolerance, restricted, size and seed.
 
+_ASK, _ANSWER = struct.Struct("qdqqQ"), struct.Struct("ddq")  # As REQUEST and ANSWER, which NumPy fills slowly.
 _NO_COUNTS = np.empty(0)
 _NO_MARGINALS = np.empty((0, 0))
 
@@ -25,7 +26,7 @@ def new_batch(asks: Sequence[Ask], queries: Words, any_of: Words | None, samples
     """A batch with room for its answers, and for this many samples in all."""
     if samples > MAX_SAMPLES:
         raise LimitError(f"{samples:,} samples in one call are more than the limit of {MAX_SAMPLES:,}")
-    requests: Records = np.array(asks, REQUEST)
+    requests: Records = np.frombuffer(bytearray().join(itertools.starmap(_ASK.pack, asks)), REQUEST)
     answers, drawn = np.empty(len(queries), ANSWER), np.empty(samples, np.int64)
     return Batch(requests, queries, queries if any_of is None else any_of, answers, _NO_COUNTS, drawn, _NO_MARGINALS)
 
@@ -42,8 +43,6 @@ def named_batch(engine: Engine, asks: Sequence[Ask], queries: Sequence[int], any
 class _Counter:
     """A batch of one count, to be used again and again. Making its arrays takes far longer than the kernel does."""
 
-    ASK, ANSWER = struct.Struct("qdqqQ"), struct.Struct("ddq")  # As REQUEST and ANSWER.
-
     def __init__(self, words: int) -> None:
         self._masks, self._bits = bytearray(16 * words), 64 * words
         query, any_of = frozen(np.frombuffer(self._masks, np.uint64).reshape(2, 1, words))
@@ -51,10 +50,10 @@ class _Counter:
         self._request, self._answer, self._count = batch.requests.data, batch.answers.data, batch.counts.data
 
     def count(self, engine: Engine, ask: Ask, query: int, any_of: int, method: str, budget: int | None) -> CountResult:
-        self.ASK.pack_into(self._request, 0, *ask)
+        _ASK.pack_into(self._request, 0, *ask)
         self._masks[:] = (query | any_of << self._bits).to_bytes(len(self._masks), "little")
         engine.answer(method, self._batch, budget)
-        count, (log_count, log_upper_bound, visited) = self._count[0], self.ANSWER.unpack(self._answer)
+        count, (log_count, log_upper_bound, visited) = self._count[0], _ANSWER.unpack(self._answer)
         return CountResult(count if count == count else None, log_count, log_upper_bound, visited, method, ask[1])
 
 

@@ -84,8 +84,8 @@ def _answer(
     budget, work = budget_of(checked_budget(max_visited)), 0
     for (engine, method), rows in groups.items():
         indices, asks, queries, any_of = zip(*rows, strict=True)
-        engine.prepare(method, {ask[0] for ask in asks})
-        batch = answering.named_batch(engine, list(asks), queries, any_of)
+        engine.prepare(method, () if method == "auto" else {ask[0] for ask in asks})
+        batch = answering.named_batch(engine, asks, queries, any_of)
         try:
             work += engine.answer(method, batch, budget - work)
             results.update(zip(indices, read(engine, batch, method, asks), strict=True))

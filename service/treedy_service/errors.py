@@ -16,6 +16,7 @@ import treedy
 from treedy_service.results import ErrorBody
 from treedy_service.settings import option_of
 
+_UNION_BRANCHES = ("names", "mixed", "str", "int", "constrained-int")  # Steps in a location that are no fields.
 STATUSES = {
     "invalid_request": 422,
     "unknown_element": 422,
@@ -85,8 +86,8 @@ def from_library(error: treedy.TreedyError, items: str = "queries") -> ApiError:
 
 def from_validation(problems: Iterable[Any], fields: Iterable[str] = ()) -> ApiError:
     """The first of pydantic's findings, with a misspelt field before the missing one that it causes."""
-    problem = min(problems, key=lambda found: found["type"] != "extra_forbidden")
-    steps = [step for step in problem["loc"] if step not in ("str", "int", "constrained-int")]
+    problem = min(problems, key=lambda found: (found["type"] != "extra_forbidden", "names" in found["loc"]))
+    steps = [step for step in problem["loc"] if problem["type"] == "extra_forbidden" or step not in _UNION_BRANCHES]
     field = (
         "".join(f"[{step}]" if isinstance(step, int) else f".{step[:80]}" for step in steps).lstrip(".") or "the body"
     )

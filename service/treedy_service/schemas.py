@@ -2,14 +2,17 @@
 
 from typing import Annotated, Literal, NotRequired
 
-from pydantic import ConfigDict, Field, with_config
+from pydantic import ConfigDict, Field, Tag, with_config
+from pydantic.json_schema import SkipJsonSchema
 from typing_extensions import TypedDict
 
 Method = Literal["auto", "treedy", "sorted", "exact", "ideal", "hybrid"]
 DEFAULT_TOLERANCE = 0.01
 MAX_CHAINS = 64
 
-Elements = Annotated[list[Annotated[str | int, Field(union_mode="left_to_right")]], Field(fail_fast=True)]
+_IN_ORDER, _FAIL_FAST = Field(union_mode="left_to_right"), Field(fail_fast=True)
+_Names = SkipJsonSchema[Annotated[list[str], _FAIL_FAST, Tag("names")]]  # The usual case, which is checked sooner.
+Elements = Annotated[_Names | Annotated[list[Annotated[str | int, _IN_ORDER]], _FAIL_FAST, Tag("mixed")], _IN_ORDER]
 Tolerance = Annotated[
     float,
     Field(ge=0, le=1, allow_inf_nan=False, description="The relative error allowed; 0 is exact. By default 0.01."),

@@ -111,6 +111,10 @@ def test_mcmc_with_an_empty_body(examples):
     [
         ('{"query": [], "tolerence": 1}', 422, "invalid_request", "tolerence; did you mean 'tolerance'"),
         ('{"qeury": []}', 422, "invalid_request", "did you mean 'query'"),
+        ('{"query": [], "str": 1}', 422, "invalid_request", "unknown field str"),
+        ('{"query": [], "names": 1}', 422, "invalid_request", "unknown field names"),
+        ('{"query": ["A", 1, 2.5]}', 422, "invalid_request", "query[2] should be a string or an integer, not 2.5"),
+        ('{"query": "A"}', 422, "invalid_request", "query should be a valid array"),
         ("", 422, "invalid_request", "query is missing"),
         ('{"query": ["b"]}', 422, "unknown_element", "did you mean 'B'"),
         ('{"query": [true]}', 422, "invalid_request", "query[0] should be a string or an integer, not True"),
