@@ -3,7 +3,7 @@
 
 const METHODS = ["auto", "treedy", "sorted", "hybrid", "exact", "ideal"];
 const TOLERANCES = [0, 1e-6, 1e-5, 1e-4, 0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.3, 0.5, 0.7, 0.9, 1];
-const COMPARED_TOLERANCES = [0, 1e-4, 0.001, 0.01, 0.1, 0.2, 0.5];
+const COMPARED_TOLERANCES = [0, 1e-4, 0.01, 0.1, 0.2, 0.5];
 const LISTED_COLLECTIONS = 200;
 const LISTED_ELEMENTS = 2000;
 
