@@ -47,7 +47,10 @@ def _cell(network: treedy.Network, tolerance: float) -> Row:
     every = fresh(network, 10, stride=1)
     shuffled = random.permutation(len(every.masks))
     rotating = cost(Queries(network, every.trees[shuffled], every.masks[shuffled]), "auto", tolerance)
-    return cell | {"rotating_microseconds": rotating["microseconds"]}
+    # A profile, not a speed: asked 100 times in a row, a query misses no cache and mispredicts few branches.
+    few = fresh(network, 2)
+    repeated = cost(Queries(network, few.trees.repeat(100), few.masks.repeat(100, axis=0)), "auto", tolerance)
+    return cell | {"rotating_microseconds": rotating["microseconds"], "repeated_microseconds": repeated["microseconds"]}
 
 
 class Walk:

@@ -12,6 +12,7 @@ from benchmarks.queries import Row, geometric_mean
 def lines(results: dict[str, list[Row]]) -> Iterator[str]:
     if cells := [row for row in results.get("networks", []) if row["what"] == "count"]:
         yield from _cells(cells)
+        yield from _steps([row for row in results["networks"] if row["what"] == "step" and row["tolerance"] == 0.01])
     if points := results.get("artificial"):
         yield from _artificial(points)
 
@@ -30,10 +31,21 @@ def _cells(cells: list[Row]) -> Iterator[str]:
         ("sorted_microseconds", "auto_microseconds"),
         ("treedy_microseconds", "prototype"),
         ("rotating_microseconds", "auto_microseconds"),
+        ("repeated_microseconds", "auto_microseconds"),
+        ("treedy_microseconds", "repeated_microseconds"),
     ]:
-        ratios = [cell[over] / cell[under] for cell in cells]
-        span = f"from {min(ratios):.2f} to {max(ratios):.2f}"
-        yield f"{over} / {under}: geometric mean {geometric_mean(ratios):.2f}, {span}"
+        yield f"{over} / {under}: {_spread([cell[over] / cell[under] for cell in cells])}"
+
+
+def _steps(rows: list[Row]) -> Iterator[str]:
+    times = {(row["data"], row["method"]): row["microseconds"] for row in rows}
+    for method in PAPER_METHODS:
+        ratios = [time / times[data, "auto"] for (data, name), time in times.items() if name == method]
+        yield f"a step of MCMC at d = 0.01, {method} / auto: {_spread(ratios)}"
+
+
+def _spread(ratios: list[float]) -> str:
+    return f"geometric mean {geometric_mean(ratios):.2f}, from {min(ratios):.2f} to {max(ratios):.2f}"
 
 
 def _artificial(rows: list[Row]) -> Iterator[str]:
