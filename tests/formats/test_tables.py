@@ -85,9 +85,12 @@ def test_missing_values():
         (text_of(["abc", [2, 3, 2], *ROWS, [0, 0, 7]]), "line 43: column 'c' has the arity 2"),
         (text_of(["ab", [3, 3], *[[1 + n % 3, 1 + n % 2] for n in range(9)]]), "--arities or --no-arities"),
         ("@attribute a {x}\n@data\ny\n", "line 3: 'y' is not among"),
+        (text_of(["abcde", [2, 3, 2], *ROWS], " "), "line 1: expected 3 names, found 5"),
         ("a,b\n", "no rows"),
+        (text_of(["abc", ["cm", "kg", "s"], *ROWS]), "line 1: this line and the next both look like a header"),
+        (text_of(["abc", *ROWS, "abc", *ROWS]), "line 42: the header stands here again"),
     ],
-    ids=range(9),
+    ids=range(12),
 )
 def test_wrong_tables(text, words):
     with pytest.raises(treedy.InvalidFileError, match=words):
@@ -102,6 +105,38 @@ def test_odd_columns_are_reported_by_name():
         treedy.score_table(read(text), score="bge")
     assert read(text, drop=["id", "size"]).check() == ["column 'same' is constant"]
     assert read("a\n" + "yes\nno\nYes\n" * 3).check() == ["column 'a' has 'yes' and 'Yes' as different values"]
+    assert "has '-' among numbers" in read("a\n" + "0\n1\n-\n" * 3).check()[0]
+
+
+@pytest.mark.parametrize(
+    ("title", "delimiter"),
+    [
+        ("Title,Some data,", ","),
+        ("Some data,,\nExported,2024,", ","),
+        ("# sampled, by us, today", ","),
+        ("# sampled today", " "),
+        ("# sampled by us", " "),
+        ("Data of 2024", " "),
+    ],
+)
+@pytest.mark.parametrize("top", [["abc"], ["abc", [2, 3, 2]], ["012", [2, 3, 2]]])
+def test_a_title_as_wide_as_the_table(title, delimiter, top):
+    assert_same_scores(read(f"{title}\n" + text_of([*top, *ROWS], delimiter)), ROWS, list(top[0]))
+
+
+def test_different_arities_over_words_are_no_second_header():
+    rows = [["xy"[a], "uvw"[b]] for a, b, _ in ROWS]
+    assert_same_scores(read(text_of(["ab", [2, 3], *rows], " ")), rows, list("ab"))
+
+
+@pytest.mark.parametrize("header", [None, False])
+def test_arities_without_names(header):
+    assert_same_scores(read(text_of([[2, 3, 2], *ROWS], " "), header=header), ROWS, list("012"))
+
+
+def test_a_comment_at_the_end_of_an_arff_row():
+    table = read("@attribute a {x, '5 %'} % note\n@attribute b numeric\n@data\nx,1 % note\n'5 %',1\n")
+    assert table.check() == ["column 'b' is constant"]
 
 
 def test_row_names_as_r_writes_them():

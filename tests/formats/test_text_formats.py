@@ -1,5 +1,7 @@
 import gzip
+import io
 import math
+import pickle
 import random
 
 import pytest
@@ -58,6 +60,9 @@ def test_every_way_of_saving_reads_the_same(kind, saving, block, monkeypatch):
         "set weight\n{café, b} 2.5\n{} 1\nb 3\n",
         "set,weight\n{café,b},2.5\n{},1\n{b},3\n",
         """set,weight,log weight\n"['café', 'b']",2.5,\n[],,0\n"('b',)",3,\n""",
+        """set,weight\n"frozenset({'café', 'b'})",2.5\nset(),1\n"(b,)",3\n""",
+        """set,weight\n"(café, b)",2.5\n(),1\n"c(""b"")",3\n""",
+        "# set weight\ncafé b 2.5\n{} 1\nb 3\n",
     ],
 )
 def test_csv_dialects(text):
@@ -69,6 +74,36 @@ def test_an_ambiguous_comma_is_settled_by_an_option():
     with pytest.raises(treedy.InvalidFileError, match="--decimal"):
         loads(text)
     assert [loads(text, decimal=mark).count(["a"]).count for mark in ".,"] == [1234, 1.234]
+
+
+def test_between_semicolons_it_is_the_point_that_is_ambiguous():
+    assert loads("set;weight\na;1,234\n").count(["a"]).count == 1.234
+    with pytest.raises(treedy.InvalidFileError, match=r"the point in '1\.234'.*--decimal"):
+        loads("set;weight\na;1.234\nb;12\n")
+
+
+def test_apostrophes_are_not_quotes():
+    assert loads("set,weight\nkid's toy|men's shoes,1\nred wine,2\n").elements == (
+        "kid's toy",
+        "men's shoes",
+        "red wine",
+    )
+
+
+def test_pss_whose_first_score_is_a_positive_integer():
+    assert content_of(loads("VAR A\n10\nVAR B\n3 A\n")) == {"A": {frozenset(): 10}, "B": {frozenset("A"): 3}}
+
+
+@pytest.mark.parametrize("file", [b"set,weight", io.StringIO("set,weight"), None])
+def test_what_is_no_file(file):
+    with pytest.raises(treedy.InvalidInputError, match="a path or a binary stream"):
+        treedy.load(file)
+
+
+def test_pickles():
+    network = loads(JKL)
+    assert content_of(pickle.loads(pickle.dumps(network))) == FAMILIES
+    assert content_of(pickle.loads(pickle.dumps(network["B"]))) == FAMILIES["B"]
 
 
 def test_quirks_of_jkl_writers():
@@ -128,7 +163,7 @@ def test_scores_are_rounded_as_python_rounds_them():
         ("milk,eggs,tea\ntea\nmilk,jam\n", 1, "--format baskets"),
         ("1\nA 1\n-1 0 " + "x" * 2**24, 3, "longer than the limit"),
         ("set,weight\né,1\nü,1\n".encode() + b"\xff,1\n", 4, "UTF-8"),
-        ("set,weight\nщи,1\n".encode("cp1251"), 2, "save the file as UTF-8"),
+        (b"set,weight\n\xec\xee\xeb\xee\xea\xee,1\n", 2, "save the file as UTF-8"),
         ("set,weight\na,1\nb,2\nTotal,3\n", 4, "looks like a total"),
         (b"", None, "empty"),
         (b"PK\x03\x04", None, "spreadsheet"),

@@ -23,7 +23,7 @@ class Column:
     declared: int | None  # How many the file says there can be.
     numbers: Floats | None  # The value behind each code, if all are numbers.
     non_number: str = ""  # Otherwise the first that is not, and where it stands.
-    lookalikes: tuple[str, ...] = ()  # Values that differ only in case or Unicode form.
+    doubt: str = ""  # What may be a mistake among its categories.
 
     @property
     def arity(self) -> int:
@@ -80,11 +80,7 @@ class Table:
         """Raise if some column cannot be scored in this way. Otherwise return warnings about odd ones."""
         discrete = score != "bge"
         warnings = [f"column {quote(column.name)} is constant" for column in self._columns if column.seen == 1]
-        warnings += [
-            f"column {quote(column.name)} has {' and '.join(map(quote, column.lookalikes))} as different values"
-            for column in self._columns
-            if discrete and column.lookalikes
-        ]
+        warnings += [f"column {quote(each.name)} {each.doubt}" for each in self._columns if discrete and each.doubt]
         flawed = [(column, flaw) for column in self._columns if (flaw := column.flaw(discrete=discrete))]
         if flawed:
             causes = "; ".join([f"column {quote(column.name)} {flaw}" for column, flaw in flawed] + warnings)

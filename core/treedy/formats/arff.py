@@ -9,6 +9,7 @@ from treedy.formats.text import Text
 _QUOTED = r"""'(?:[^'\\]|\\.)*+'|"(?:[^"\\]|\\.)*+\""""
 _ATTRIBUTE = re.compile(rf"@attribute\s+({_QUOTED}|[^\s{{]++)\s*(\S.*)", re.IGNORECASE)
 _CELL = re.compile(rf",\s*({_QUOTED}|[^,]*)")
+_COMMENT = re.compile(rf"({_QUOTED})|\s%.*")
 
 
 def recognise(text: Text) -> bool:
@@ -20,7 +21,7 @@ def read(text: Text) -> tuple[list[str], list[set[str] | None], list[Row]]:
     names, declared, rows = list[str](), list[set[str] | None](), list[Row]()
     in_data = False
     for number, padded in enumerate(text.lines(), 1):
-        line = padded.strip()
+        line = (_COMMENT.sub(r"\1", padded) if "%" in padded else padded).strip()
         if not line or line.startswith("%"):
             continue
         if in_data:

@@ -20,7 +20,9 @@ _TITLE_LINES = 100
 _QUOTED = r""""(?:[^"\\]|\\.)*+"|'[^']*+'"""
 _LISTED = re.compile(rf"\s*+({_QUOTED})\s*(?=[,;|]|$)|([^,;|]+)", re.DOTALL)
 _SPACED = re.compile(rf"({_QUOTED})(?![^\s}}\])])|(\S+)", re.DOTALL)
-_BRACKETED = re.compile(r"""\{(.*)\}|\[(.*)\]|\((|['"].*)\)|∅()""", re.DOTALL)
+_WHOLE_QUOTED = re.compile(rf"(?<![^\s,;|{{\[(])(?:{_QUOTED})(?![^\s,;|}}\])])")  # An apostrophe opens nothing.
+_BRACKETED = re.compile(r"""\{(.*)\}|\[(.*)\]|\(([^()]*)\)|c?\((['"].*)\)|∅()""", re.DOTALL)
+_PYTHON_SET = re.compile(r"(?:frozen)?set\((|[{\[].*)\)", re.DOTALL)
 # A name that needs no quotes. One that starts like a formula gets them, so that spreadsheets leave it alone.
 _PLAIN = re.compile(r"""(?![\s\[(=+\-@∅])[^\0-\x1f,;|{}"']+(?<!\s)""")
 
@@ -36,7 +38,8 @@ def find_header(text: Text) -> Header | None:
     for number, line in enumerate(text.head.split("\n", _TITLE_LINES)[:_TITLE_LINES], 1):
         if "set" in line.lower() and len(line) < 10_000:
             for delimiter in delimited.DELIMITERS:
-                names = [re.sub(r"[ -]", "_", cell.lower()) for cell in delimited.split(line, delimiter)]
+                cells = delimited.split(re.sub(r"^\s*# +(?=\w)", "", line), delimiter)
+                names = [re.sub(r"[ -]", "_", cell.lower()) for cell in cells]
                 if "set" in names and ("weight" in names or "log_weight" in names):
                     return Header(number, delimiter, delimited.trimmed(names))
     return None
@@ -54,7 +57,7 @@ def read(text: Text, decimal: str | None) -> Collection | Network:
         for line, cells in delimited.rows(text, header.delimiter, header.line)
         if not (cells[0].startswith("#") and len(delimited.trimmed(cells)) == 1)
     ]
-    pattern = _LISTED if any(re.search(r"[,;|]", re.sub(_QUOTED, "", row["set"])) for _, row in rows) else _SPACED
+    pattern = _LISTED if any(re.search(r"[,;|]", _WHOLE_QUOTED.sub("", row["set"])) for _, row in rows) else _SPACED
     with text.at(None):
         weights = (row.get(column, "") for _, row in rows for column in ("weight", "log_weight"))
         decimal = decimal or decimal_mark(weights, header.delimiter)
@@ -97,6 +100,8 @@ def _fitted(text: Text, header: Header, line: int, cells: list[str]) -> list[str
 
 
 def _members(cell: str, pattern: re.Pattern[str]) -> list[str]:
+    if wrapped := _PYTHON_SET.fullmatch(cell):
+        cell = wrapped[1]
     if bracketed := _BRACKETED.fullmatch(cell):
         cell = bracketed[bracketed.lastindex or 0]
     elif cell.startswith("{") or cell.endswith("}"):

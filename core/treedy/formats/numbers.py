@@ -37,18 +37,20 @@ def is_number(cell: str) -> bool:
 
 
 def decimal_mark(cells: Iterable[str], delimiter: str) -> str:
-    """The decimal mark that some cells use. A 1,234 that no other cell explains is refused."""
-    doubtful = None
+    """The decimal mark that some cells use. A 1,234 (between semicolons, 1.234) that none explains is refused."""
+    doubtful: dict[str, str] = {}
     for cell in cells:
         if "," in cell or "." in cell:
             with_point, with_comma = plain_number(cell) is not None, plain_number(cell, ",") is not None
             if with_point != with_comma:
                 return "." if with_point else ","
-            doubtful = cell if with_point and "," in cell else doubtful
-    if doubtful and delimiter != ";":  # Semicolons are how spreadsheets with decimal commas save.
-        cause = f"the comma in {quote(doubtful)} may mark decimals or thousands"
+            if with_point:
+                doubtful["," if "," in cell else "."] = cell
+    usual = "," if delimiter == ";" else "."  # Semicolons are how spreadsheets with decimal commas save.
+    if odd := doubtful.get("." if usual == "," else ","):
+        cause = f"the {'comma' if ',' in odd else 'point'} in {quote(odd)} may mark decimals or thousands"
         raise InvalidInputError(f"{cause}; say --decimal ',' or --decimal '.'")
-    return "," if doubtful else "."
+    return usual
 
 
 def number_in(cell: str, role: str, decimal: str | None, *, is_log: bool) -> float:

@@ -65,7 +65,8 @@ def _format_of(text: Text, fallback: str | None) -> str:
         raise text.error(None, "the file is empty; expected a collection or a score file")
     if _JSON.match(text.head):
         return "json"
-    if _PSS.match(lines[0]) and not re.fullmatch(r"[\d\s]+", "".join(lines[1:2])):
+    may_be_table = re.fullmatch(r"\d+\s+\d+", "".join(lines[1:2])) and not any(map(_PSS.match, lines[1:]))
+    if _PSS.match(lines[0]) and not may_be_table:
         return "pss"
     if csv_sets.find_header(text):
         return "csv"

@@ -84,4 +84,6 @@ def opened(file: File, name: str | None, progress: Progress, max_memory: int | N
                 file = stack.enter_context(Path(file).open("rb"))
             except (OSError, ValueError) as error:
                 raise InvalidFileError(name, None, f"cannot be opened: {getattr(error, 'strerror', error)}") from error
+        elif isinstance(file, io.TextIOBase) or not hasattr(file, "seekable"):
+            raise InvalidInputError(f"expected a path or a binary stream, not a value of type {type(file).__name__}")
         yield Source(file, name or str(getattr(file, "name", "the stream")), progress, max_memory)

@@ -1,23 +1,25 @@
 """Telling a delimited table's title, header and arity line from its data."""
 
-import re
 from collections import Counter
-from collections.abc import Sequence
 from typing import NamedTuple
 
 from treedy.errors import quote
 from treedy.formats import delimited
 from treedy.formats.delimited import Row
 from treedy.formats.numbers import is_number
+from treedy.formats.table_evidence import (
+    EVIDENCE_ROWS,
+    INTEGER,
+    MOST_TITLE_ROWS,
+    arity_evidence,
+    columns_of,
+    has_arities,
+    has_header,
+    is_arity,
+    strangeness,
+)
 from treedy.formats.text import Text
 from treedy.limits import MAX_TABLE_CELLS
-
-MISSING = frozenset({"", "?", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NAN", "NULL", "null"})
-_MOST_TITLE_ROWS = 20
-_EVIDENCE_ROWS = 20_000
-_INTEGER = re.compile(r"[0-9]{1,9}")
-
-Columns = Sequence[Sequence[str]]
 
 
 class Layout(NamedTuple):
@@ -34,19 +36,28 @@ def read(text: Text, header: bool | None, arities: bool | None) -> Layout:
     titles, rows = _rectangle(text, _all_rows(text, delimiter))
     if titles and header is not False and _is_misfit_header(titles[-1][1], rows):
         rows.insert(0, _over_row_names(text, titles.pop(), rows))
-    columns = list(zip(*(cells for _, cells in rows[:_EVIDENCE_ROWS]), strict=True))
+    if header is not False and len(rows[0][1]) > 1:
+        wide = _wide_titles(text, rows, spaced=delimiter == " ", first_is_header=bool(header))
+        titles, rows = titles + rows[:wide], rows[wide:]
+        _refuse_repeated_header(text, rows)
+    if len(rows[0][1]) > 1:
+        rows[0][1][0] = rows[0][1][0].removeprefix("# ")  # A header as NumPy writes it.
+    columns = columns_of(rows)
+    bare_arities = len(rows) > MOST_TITLE_ROWS and arity_evidence(columns) == len(columns)
+    if bare_arities and arities is None and (header is False or (not header and len(set(rows[0][1])) < len(columns))):
+        header, arities = False, True  # Names would differ from each other.
     if header is None:
-        header = bool(arities) or _has_header(text, rows[0][0], columns)
+        header = bool(arities) or has_header(text, rows[0][0], columns)
     for line, cells in [] if header else titles:  # A short row of values is data with a mistake, not a title.
         if len(cells) > 1 and all(is_number(cell) or any(cell in column for column in columns) for cell in cells):
             raise text.error(line, f"expected {len(columns)} cells, found {len(cells)}")
     names = _names(text, *rows.pop(0)) if header else None
     if arities is None:
-        arities = header and len(rows) > 1 and _has_arities(text, rows[0][0], [column[1:] for column in columns])
+        arities = header and len(rows) > 1 and has_arities(text, rows[0][0], [column[1:] for column in columns])
     if not arities or not rows:
         return Layout(names, None, rows, delimiter, len(titles))
     line, cells = rows.pop(0)
-    if not all(map(_is_arity, cells)):
+    if not all(map(is_arity, cells)):
         raise text.error(line, f"expected a positive integer for each column's arity, found {quote(' '.join(cells))}")
     return Layout(names, [int(cell) for cell in cells], rows, delimiter, len(titles))
 
@@ -70,10 +81,8 @@ def _rectangle(text: Text, rows: list[Row]) -> tuple[list[Row], list[Row]]:
     used = [column for column in range(usual) if any(cells[column] for cells in typical)]
     first, end = used[0], used[-1] + 1
     line, top = rows[0]
-    if top[0] == "#" and len(top) == end + 1:  # A header as NumPy writes it.
+    if top[0] == "#" and len(top) == end + 1:  # Between spaces, the mark before a header is a cell.
         rows[0] = line, top[1:]
-    elif top[0].startswith("# ") and len(top) == end > 1:
-        rows[0] = line, [top[0][2:], *top[1:]]
     rows = [row for row in rows if len(row[1]) == usual or not row[1][0].startswith("#")]
 
     def fits(cells: list[str]) -> bool:
@@ -82,20 +91,54 @@ def _rectangle(text: Text, rows: list[Row]) -> tuple[list[Row], list[Row]]:
     def is_title(position: int) -> bool:
         cells = rows[position][1]
         lone = sum(map(bool, cells)) == 1 < len(used)  # A spreadsheet pads a title to the table's width.
-        return not fits(cells) or (lone and sum(other[0] == cells[0] for _, other in rows[:_EVIDENCE_ROWS]) == 1)
+        return not fits(cells) or (lone and sum(other[0] == cells[0] for _, other in rows[:EVIDENCE_ROWS]) == 1)
 
-    titles = next((position for position in range(min(len(rows), _MOST_TITLE_ROWS)) if not is_title(position)), 0)
+    titles = next((position for position in range(min(len(rows), MOST_TITLE_ROWS)) if not is_title(position)), 0)
     for line, cells in rows[titles:]:
         if not fits(cells):
             raise text.error(line, f"expected {end} cells, found {len(delimited.trimmed(cells))}")
     return rows[:titles], [(line, cells[first:end]) for line, cells in rows[titles:]]
 
 
+def _wide_titles(text: Text, rows: list[Row], *, spaced: bool, first_is_header: bool) -> int:
+    """How many titles above the header happen to be as wide as the table."""
+    header = 0
+    for position, (_, cells) in enumerate(rows[:MOST_TITLE_ROWS]):
+        unlike, like = strangeness(cells, rows[position + 1 : position + EVIDENCE_ROWS])
+        distinct = len(set(cells)) == len(cells)
+        if not unlike:  # The data begins, unless these are integer names over their arities.
+            numbered = distinct and all(map(INTEGER.fullmatch, cells)) and len(rows) > MOST_TITLE_ROWS
+            if numbered and arity_evidence(columns_of(rows[position + 1 :])) == len(cells):
+                header = position
+            break
+        if distinct and unlike > 1 and not like and not all(map(is_number, cells)):
+            header = position
+    line, above = rows[header - 1]
+    if header and all(above) and not above[0].startswith("#") and not spaced:  # It may be names over units.
+        if first_is_header:
+            return header - 1
+        raise text.error(line, "this line and the next both look like a header; remove one, or say --header")
+    return header
+
+
+def _refuse_repeated_header(text: Text, rows: list[Row]) -> None:
+    """As in two files that were joined end to end."""
+    top = rows[0][1]
+    repeats = [line for line, cells in rows[1:] if cells == top]
+    if repeats and len(set(top)) == len(top) and MOST_TITLE_ROWS * len(repeats) < len(rows):
+        unlike, like = strangeness(top, [row for row in rows[:EVIDENCE_ROWS] if row[1] != top])
+        if unlike > 1 and not like:
+            raise text.error(repeats[0], "the header stands here again; remove it, or if it is data, say --no-header")
+
+
 def _is_misfit_header(cells: list[str], rows: list[Row]) -> bool:
-    """Whether the line above the table is its header, with a cell too many or too few, and so is no title."""
-    top, nearly = rows[0][1], len(cells) > 2 and abs(len(cells) - len(rows[0][1])) == 1
-    is_data = is_number(top[-1]) or any(top[-1] == other[-1] for _, other in rows[1:_EVIDENCE_ROWS])
-    return nearly and all(cells) and is_data and not any(map(is_number, cells)) and len(set(cells)) == len(cells)
+    """Whether the line above the table is its header, with cells too many or too few, and so is no title."""
+    top = rows[0][1]
+    over_arities = len(cells) > len(top) > len(set(top)) and arity_evidence(columns_of(rows)) == len(top)
+    nearly = over_arities or (len(cells) > 2 and abs(len(cells) - len(top)) == 1)
+    is_data = is_number(top[-1]) or any(top[-1] == other[-1] for _, other in rows[1:EVIDENCE_ROWS])
+    are_names = all(cells) and len(set(cells)) == len(cells) and not any(map(is_number, cells))
+    return nearly and is_data and are_names
 
 
 def _over_row_names(text: Text, header: Row, rows: list[Row]) -> Row:
@@ -111,52 +154,3 @@ def _names(text: Text, line: int, cells: list[str]) -> list[str]:
         if count > 1:
             raise text.error(line, f"the header has {quote(name)} twice; if this line is data, say --no-header")
     return cells
-
-
-def _has_header(text: Text, line: int, columns: Columns) -> bool:
-    """A name is unlike the values under it: text over numbers, or a word that never comes again."""
-    first = [column[0] for column in columns]
-    for_header = for_data = 0
-    for cell, column in zip(first, columns, strict=True):
-        values = set(column[1:]) - MISSING
-        if cell in MISSING or not values:
-            continue
-        numeric = all(map(is_number, values))
-        if numeric and not is_number(cell):
-            return True
-        if cell in values or (numeric and not _INTEGER.fullmatch(cell)):
-            for_data += 1
-        elif 2 * len(values) < len(column):
-            for_header += 1
-    if len(set(first)) == len(first) and all(map(_INTEGER.fullmatch, first)) and len(columns[0]) > 2:
-        counting = sorted(map(int, first)) in (list(range(len(first))), list(range(1, len(first) + 1)))
-        if (counting and for_header) or _arity_evidence([column[1:] for column in columns]) == len(columns):
-            return True
-    if for_header and for_data and for_data <= 2 * for_header <= 4 * for_data and len(set(first)) == len(first):
-        raise text.error(line, "this line may be a header or data; say --header or --no-header")
-    return for_header > for_data or not (for_header or for_data or any(map(is_number, first)))
-
-
-def _is_arity(cell: str) -> bool:
-    return _INTEGER.fullmatch(cell) is not None and int(cell) > 0
-
-
-def _arity_evidence(columns: Columns, lowest: int = 0) -> int:
-    """In how many columns the first cell reads as the arity of the rest, whose integers start at `lowest`."""
-    if not all(_is_arity(column[0]) for column in columns):
-        return 0
-    fitting = 0
-    for column in columns:
-        arity, values = int(column[0]), set(column[1:]) - MISSING
-        codes = all(_INTEGER.fullmatch(value) and lowest <= int(value) < arity + lowest for value in values)
-        fitting += len(values) <= arity and (codes or not any(map(is_number, values)))
-    return fitting
-
-
-def _has_arities(text: Text, line: int, columns: Columns) -> bool:
-    if 2 * _arity_evidence(columns) > len(columns):  # A few values past their arity are mistakes in the data.
-        return True
-    rows = list(zip(*columns, strict=True))
-    if _arity_evidence(columns, lowest=1) == len(columns) and rows[0] not in rows[1:]:
-        raise text.error(line, "this line may be arities or data; say --arities or --no-arities")
-    return False

@@ -14,7 +14,7 @@ from treedy.formats import arff, table_layout
 from treedy.formats.delimited import Row
 from treedy.formats.numbers import check_decimal, decimal_mark, plain_number
 from treedy.formats.source import File, opened
-from treedy.formats.table_layout import MISSING
+from treedy.formats.table_evidence import MISSING
 from treedy.formats.text import Text
 from treedy.ground import Element, Ground
 from treedy.progress import Progress, silent
@@ -107,13 +107,16 @@ def _column(
     word = next((cell for cell in spellings if not math.isfinite(numbers.get(cell, math.nan))), None)
     non_number = "" if word is None else f"{quote(word)} on line {rows[cells.index(word)][0]:,}"
     declared = arity + has_gaps if arity else None
-    return Column(name, codes, len(values), declared, as_numbers, non_number, () if numeric else _lookalikes(numbers))
+    return Column(name, codes, len(values), declared, as_numbers, non_number, "" if numeric else _doubt(numbers))
 
 
-def _lookalikes(values: Iterable[str]) -> tuple[str, ...]:
-    """The first two values that a reader would take for one."""
+def _doubt(numbers: dict[str, float]) -> str:
+    """A lone word among numbers, which may mean a missing value, or two values that a reader would take for one."""
+    words = [value for value, number in numbers.items() if not math.isfinite(number)]
+    if len(words) == 1 and len(numbers) > 2:
+        return f"has {quote(words[0])} among numbers, and it is taken as one more category"
     seen: dict[str, str] = {}
-    for value in values:
-        if (first := seen.setdefault(unicodedata.normalize("NFKC", value).casefold(), value)) != value:
-            return first, value
-    return ()
+    for word in words:
+        if (first := seen.setdefault(unicodedata.normalize("NFKC", word).casefold(), word)) != word:
+            return f"has {quote(first)} and {quote(word)} as different values"
+    return ""

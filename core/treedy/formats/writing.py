@@ -1,17 +1,20 @@
 """Saving a file, whose extension tells its format."""
 
 import contextlib
+import copyreg
 import gzip
+import io
 import os
 import secrets
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 from treedy.bayes.network import Network
 from treedy.collection import Collection
 from treedy.errors import InvalidInputError
 from treedy.formats import csv_sets, jkl, json_sets, stored
+from treedy.formats.reading import load
 from treedy.progress import Progress, silent
 
 _WRITERS: dict[str, Callable[[Collection | Network], Iterable[stored.Buffer]]] = {
@@ -51,6 +54,15 @@ def save(
             written += stream.write(piece)
             if written > reported + 2**20:
                 progress(f"Writing {path}", reported := written, None)
+
+
+def _pickled(loaded: Collection | Network) -> tuple[Callable[..., Any], tuple[BinaryIO]]:
+    """A pickle holds the `.treedy` file, so the arrays are checked and padded again on their way back."""
+    return load, (io.BytesIO(b"".join(stored.write(loaded))),)
+
+
+copyreg.pickle(Collection, _pickled)
+copyreg.pickle(Network, _pickled)
 
 
 @contextlib.contextmanager
