@@ -71,8 +71,9 @@ def shown(value: object) -> str:
 
 def nearest(name: str, known: Iterable[str]) -> str:
     """The end of a message about a mistyped name."""
-    close = difflib.get_close_matches(name, list(known), n=1) if len(name) <= 200 else []
-    return f"; did you mean {shown(close[0])}?" if close else ""
+    folded = {other.casefold(): other for other in known}
+    close = difflib.get_close_matches(name.casefold(), folded, n=1) if len(name) <= 200 else []
+    return f"; did you mean {shown(folded[close[0]])}?" if close else ""
 
 
 def from_library(error: treedy.TreedyError, items: str = "queries") -> ApiError:

@@ -22,7 +22,9 @@ class Gate:
         if scope["type"] != "http":
             await self._app(scope, receive, send)
             return
-        start, status = time.perf_counter(), 500
+        start, status, verb = time.perf_counter(), 500, scope["method"]
+        if verb == "HEAD":  # The server keeps its own scope, and so still leaves the body out.
+            scope = {**scope, "method": "GET"}
 
         async def noting_status(message: Message) -> None:
             nonlocal status
@@ -40,7 +42,7 @@ class Gate:
             await app(scope, receive, noting_status)
         finally:
             route = getattr(scope.get("route"), "path_format", "other")
-            metrics.count_request(route, scope["method"], status, time.perf_counter() - start)
+            metrics.count_request(route, verb, status, time.perf_counter() - start)
 
     @staticmethod
     def _has_key(scope: Scope, key: bytes) -> bool:

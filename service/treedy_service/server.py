@@ -23,7 +23,7 @@ from treedy_service.app import create_app
 from treedy_service.catalog.keeper import Keeper
 from treedy_service.catalog.memory import Catalog
 from treedy_service.catalog.shared import SharedCatalog, run_folder
-from treedy_service.protocol import OneWriteProtocol
+from treedy_service.protocol import Protocol
 from treedy_service.settings import Settings
 from treedy_service.state import State
 from treedy_service.terminal import progress_bars
@@ -159,7 +159,7 @@ def _config(settings: Settings, app: Any) -> uvicorn.Config:
         access_log=settings.access_log,
         proxy_headers=False,
         server_header=False,
-        http=OneWriteProtocol,
+        http=Protocol,
         ws="none",
         timeout_keep_alive=_KEEP_ALIVE_SECONDS,
         timeout_worker_healthcheck=60,

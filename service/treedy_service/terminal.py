@@ -63,3 +63,10 @@ class _ProgressLines:
         if stage == self._stage or done != total:  # A stage that is over at once is not worth a line.
             say(f"{stage}: {done / total:.0%}" if total and stage == self._stage else f"{stage}...")
             self._stage, self._due = stage, time.monotonic() + _LINE_SECONDS
+
+
+def caveat_of(loaded: object) -> str | None:
+    """What users must know of a network that we did not score ourselves."""
+    if hasattr(loaded, "scoring") and "max_parents" not in loaded.scoring:
+        return "Results are relative to the sets in this file. If it was pruned, its sums fall short of the true ones."
+    return None

@@ -98,6 +98,15 @@ def test_a_mistake_gives_one_message(folder, command, words):
     assert "Traceback" not in result.stderr
 
 
+def test_score_reads_a_pipe_and_never_replaces_its_table(tmp_path):
+    text, table = "a,b\n" + "0,1\n1,1\n1,0\n" * 5, tmp_path / "table.csv"
+    command = [*COMMAND, "score", "/dev/stdin", "-o", str(tmp_path / "scores.jkl")]
+    subprocess.run(command, input=text, text=True, check=True, env=environment())
+    assert treedy.load(tmp_path / "scores.jkl").variables == ("a", "b")
+    table.write_text(text)
+    assert (run("score", table, "-o", table).returncode, table.read_text()) == (2, text)
+
+
 def test_a_port_in_use(examples):
     assert "cannot listen" in run("serve", "--port", examples.port).stderr
 

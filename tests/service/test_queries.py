@@ -1,6 +1,7 @@
 import json
 import math
 import random
+import socket
 
 import httpx
 import pytest
@@ -141,6 +142,7 @@ def test_bad_bodies(examples, body, status, code, words):
     ("verb", "path", "status", "code", "words"),
     [
         ("GET", "/v1/collections/papre", 404, "unknown_collection", "did you mean 'paper'"),
+        ("GET", "/v1/collections/PAPER", 404, "unknown_collection", "did you mean 'paper'"),
         ("GET", "/v1/collections/asia", 404, "unknown_collection", "asia:asia"),
         ("GET", "/v1/collections/%ff%00%0a", 404, "unknown_collection", "no collection"),
         ("GET", "/v1/networks/aisa", 404, "unknown_network", "did you mean 'asia'"),
@@ -157,6 +159,28 @@ def test_bad_addresses(examples, verb, path, status, code, words):
     assert words in error_of(examples.http.request(verb, path), status, code)
 
 
+def test_an_offer_to_upgrade_is_declined(examples):
+    offer = {"connection": "Upgrade, HTTP2-Settings", "upgrade": "h2c", "http2-settings": "AAMAAABk"}
+    with httpx.Client(base_url=examples.url, headers=offer) as http:
+        for body in (b'{"query": ["A"]}', iter([b'{"query": ', b'["A"]}'])):
+            assert http.post(COUNT, content=body).json()["count"] == 165
+
+
+def test_pipelined_requests_in_one_packet(examples):
+    def request(header):
+        length = b"content-length: " + b"0" * 5000 + b"16"
+        return b"\r\n".join([f"POST {COUNT} HTTP/1.1".encode(), header, length, b"", b'{"query": ["A"]}'])
+
+    with socket.create_connection(("127.0.0.1", examples.port), timeout=60) as connection:
+        connection.sendall(request(b"connection: upgrade\r\nupgrade: h2c") * 3 + request(b"connection: close"))
+        assert b"".join(iter(lambda: connection.recv(2**16), b"")).count(b'"count":165.0') == 4
+
+
+def test_head(examples):
+    response = examples.http.head("/readyz")
+    assert (response.status_code, response.content) == (200, b"")
+
+
 def test_a_body_as_plain_curl_sends_it(examples):
     headers = {"content-type": "application/x-www-form-urlencoded"}
     assert (
@@ -168,6 +192,7 @@ def test_a_public_score_file(data):
     path, rng = data / "scores/alarm-5000.jkl", random.Random(1)
     families = naive.read_jkl(path)
     with Server(path, "--preload", "treedy,sorted") as server:
+        assert "If it was pruned" in server.log
         before = server.get("/v1/collections/alarm-5000:20").json()["memory_bytes"]
         for method in ("auto", "hybrid") * 10:
             query = rng.sample(range(37), 25)

@@ -173,6 +173,18 @@ def test_workers_map_one_copy_and_leave_with_their_supervisor(tmp_path):
         assert eventually(lambda: all(not child.is_running() or child.status() == "zombie" for child in children))
 
 
+def test_a_file_that_did_not_fit_is_loaded_once_there_is_room(tmp_path):
+    collection = treedy.generate("flat", 30, 4, seed=1)
+    treedy.save(collection, tmp_path / "a.treedy")
+    budget = (tmp_path / "a.treedy").stat().st_size + collection.memory_bytes // 2
+    with Server("--data-dir", tmp_path, "--memory-budget", budget, "--poll-seconds", 0.05) as server:
+        treedy.save(collection, tmp_path / "b.treedy")
+        eventually(lambda: server.get("/v1/problems").json()["problems"])
+        server.delete("/v1/collections/a").raise_for_status()
+        eventually(lambda: server.get("/v1/collections/b").is_success)
+        eventually(lambda: not server.get("/v1/problems").json()["problems"])
+
+
 def test_changes_need_a_key_beyond_loopback(tmp_path):
     def keeper(**options):
         settings = Settings(host="0.0.0.0", data_dir=tmp_path, **options)

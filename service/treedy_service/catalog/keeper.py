@@ -14,7 +14,7 @@ from treedy_service.catalog.memory import Catalog, Entry, Loaded, collections_of
 from treedy_service.errors import ApiError, shown
 from treedy_service.examples import examples
 from treedy_service.settings import Settings
-from treedy_service.terminal import Progress
+from treedy_service.terminal import Progress, caveat_of
 
 log = logging.getLogger("treedy")
 _ABANDONED_SECONDS = 600  # A partial file this old belongs to no live upload, of this replica or another.
@@ -24,7 +24,9 @@ class Keeper:
     def __init__(self, settings: Settings, catalog: Catalog) -> None:
         self._settings, self._catalog, self._sources = settings, catalog, sources_of(settings)
         self._last_seen: set[File] = set()
+        self._last_served: set[File | None] = set()
         self._failed: dict[File, str] = {}
+        self._crowded_out: set[File] = set()  # Failed for want of memory or of a free name, so worth another try.
 
     def load_all(self, progress: Progress) -> None:
         """Load every source, or raise what is wrong with the first bad one."""
@@ -55,16 +57,21 @@ class Keeper:
                 with self._catalog.changing():
                     if self._catalog.entries.get(name) is entry and not entry.file.path.exists():
                         self._withdraw(name)
-        self._failed = {file: why for file, why in self._failed.items() if file in files.values()}
+        self._forget_failures(set(files.values()))
         for name, file in files.items():
-            is_new = name not in served or served[name].file != file
-            if (
-                is_new and file in self._last_seen and file not in self._failed
-            ):  # It has held still since the last look.
+            is_new, held_still = name not in served or served[name].file != file, file in self._last_seen
+            if is_new and held_still and file not in self._failed:
                 self._reload(name, file, problems)
         self._last_seen = set(files.values())
+        self._last_served |= {entry.file for entry in self._catalog.entries.values()}
         self._report(problems | {str(file.path): why for file, why in self._failed.items()})
         self._sweep()
+
+    def _forget_failures(self, present: set[File]) -> None:
+        served = {entry.file for entry in self._catalog.entries.values()}
+        kept = present - self._crowded_out if self._last_served - served else present
+        self._failed = {file: why for file, why in self._failed.items() if file in kept}
+        self._last_served, self._crowded_out = served, self._crowded_out & kept
 
     def _scan(self, problems: dict[str, str]) -> dict[str, File]:
         """The file for each name. Of two with one name, the one that is being served keeps it."""
@@ -95,6 +102,8 @@ class Keeper:
                     self._catalog.discard(entry)
         except (treedy.TreedyError, OSError, MemoryError) as error:
             self._failed[file] = str(error) or f"{file.path}: out of memory"
+            if not isinstance(error, treedy.InvalidFileError):
+                self._crowded_out.add(file)
 
     def _report(self, problems: dict[str, str]) -> None:
         if problems != self._catalog.problems:
@@ -126,6 +135,8 @@ class Keeper:
             raise
         self._catalog.commit(self._catalog.entries | {name: entry}, self._catalog.problems)
         log.info("Serving %s: %s", shown(name), repr(entry.loaded).strip("<>"))
+        if caveat := caveat_of(entry.loaded):
+            log.info("  %s", caveat)
 
     def _withdraw(self, name: str) -> None:
         entries = {other: entry for other, entry in self._catalog.entries.items() if other != name}

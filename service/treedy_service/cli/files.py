@@ -9,14 +9,13 @@ from typing import Annotated, Any
 
 import typer
 
-from treedy_service.terminal import harmless, progress_bars, say
+from treedy_service.terminal import caveat_of, harmless, progress_bars, say
 
 File = Annotated[Path, typer.Argument(metavar="FILE", help="A collection or a score file, in any format.")]
 Output = Annotated[Path, typer.Option("--output", "-o", help="Its extension picks .treedy, .jkl, .json or .csv.")]
 Format = Annotated[str | None, typer.Option(help="For a file whose content does not tell its format: baskets.")]
 Decimal = Annotated[str | None, typer.Option(help="The decimal mark, '.' or ',', where it is ambiguous.")]
 Seed = Annotated[int | None, typer.Option(help="The same seed gives the same result.")]
-PRUNED = "Results are relative to the sets in this file. If it was pruned, its sums fall short of the true ones."
 _LISTED = 12
 
 
@@ -63,8 +62,8 @@ def info(
     else:
         facts = {"kind": "collection", "elements": list(loaded.elements), **_facts(loaded)}
     print(json.dumps(facts, indent=2) if as_json else harmless(_in_words(facts)))
-    if isinstance(loaded, treedy.Network) and "max_parents" not in loaded.scoring and not as_json:
-        say(PRUNED)
+    if (caveat := caveat_of(loaded)) and not as_json:
+        say(caveat)
 
 
 def _facts(collection: Any) -> dict[str, Any]:

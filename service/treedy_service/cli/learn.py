@@ -2,6 +2,7 @@
 
 import dataclasses
 import inspect
+import io
 import re
 from collections.abc import Callable
 from pathlib import Path
@@ -9,15 +10,29 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from treedy_service.cli.files import PRUNED, Decimal, Output, Seed, check_output, write
+from treedy_service.cli.files import Decimal, Output, Seed, check_output, write
 from treedy_service.schemas import Method
 from treedy_service.settings import option_of
-from treedy_service.terminal import harmless, progress_bars, say
+from treedy_service.terminal import caveat_of, harmless, progress_bars, say
 
 if TYPE_CHECKING:
     import treedy
 
 _STRONGEST = 20
+
+
+class _Input:
+    """A file that is read twice, first to tell what it is. A pipe is kept in memory for that."""
+
+    def __init__(self, path: Path) -> None:
+        self.path, self._content = path, path.read_bytes() if path.is_fifo() or path.is_char_device() else None
+
+    def open(self) -> Path | io.BytesIO:
+        if self._content is None:
+            return self.path
+        stream = io.BytesIO(self._content)
+        stream.name = str(self.path)
+        return stream
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -38,15 +53,15 @@ class Scoring:
     decimal: Decimal = None
     threads: Annotated[int | None, typer.Option(min=1, help="By default, all cores.")] = None
 
-    def network(self, path: Path, *, for_jkl: bool = False) -> "treedy.Network":
+    def network(self, source: _Input, *, for_jkl: bool = False) -> "treedy.Network":
         import treedy
 
         with progress_bars() as progress:
             options: dict[str, Any] = {
                 name: getattr(self, name) for name in ("header", "arities", "missing", "decimal")
             }
-            table = treedy.read_table(path, drop=self.drop or (), progress=progress, **options)
-            say(f"{path}: {table.row_count:,} rows, {len(table.columns):,} columns; {'; '.join(table.notes)}")
+            table = treedy.read_table(source.open(), drop=self.drop or (), progress=progress, **options)
+            say(f"{source.path}: {table.row_count:,} rows, {len(table.columns):,} columns; {'; '.join(table.notes)}")
             for warning in table.check(self.score):
                 say(f"warning: {warning}")
             names = {name: re.sub(r"^#|[\0- ]", "_", name) if for_jkl else name for name in table.columns}
@@ -83,9 +98,11 @@ def score(
 ) -> None:
     """Score every parent set of every variable of a data table."""
     options, for_jkl = Scoring(**scoring), check_output(output) == "jkl"
-    if _loaded(table, options) is not None:
-        raise typer.BadParameter(f"{table} is already scored; expected a data table", param_hint="TABLE")
-    write(options.network(table, for_jkl=for_jkl), output)
+    if output.exists() and table.exists() and output.samefile(table):
+        raise typer.BadParameter(f"the scores would replace the table {table}", param_hint="--output")
+    if _loaded(source := _Input(table), options) is not None:
+        raise typer.BadParameter(f"{table} is already scored; if it is a data table, say --header", param_hint="TABLE")
+    write(options.network(source, for_jkl=for_jkl), output)
 
 
 @_with_scoring
@@ -104,10 +121,10 @@ def learn(
     """Estimate the posterior probability of every arc, by order-MCMC."""
     from treedy_service.cli import report
 
-    options = Scoring(**scoring)
-    network = _scores_in(source, options)
+    options, given = Scoring(**scoring), _Input(source)
+    network = _scores_in(given, options)
     if network is None:
-        network = options.network(source)
+        network = options.network(given)
     output.mkdir(parents=True, exist_ok=True)
     with progress_bars() as progress:
         run = network.mcmc(
@@ -133,7 +150,7 @@ def learn(
     say(f"Wrote {', '.join(written)} in {output}")
 
 
-def _loaded(path: Path, options: Scoring) -> "treedy.Collection | treedy.Network | None":
+def _loaded(source: _Input, options: Scoring) -> "treedy.Collection | treedy.Network | None":
     """What the file holds, or None if it is to be read as a table."""
     import treedy
 
@@ -141,15 +158,16 @@ def _loaded(path: Path, options: Scoring) -> "treedy.Collection | treedy.Network
         return None
     try:
         with progress_bars() as progress:
-            return treedy.load(path, decimal=options.decimal, progress=progress)
+            return treedy.load(source.open(), decimal=options.decimal, progress=progress)
     except treedy.NotACollectionError:
         return None
 
 
-def _scores_in(path: Path, options: Scoring) -> "treedy.Network | None":
+def _scores_in(source: _Input, options: Scoring) -> "treedy.Network | None":
     import treedy
 
-    if (loaded := _loaded(path, options)) is None:
+    path, loaded = source.path, _loaded(source, options)
+    if loaded is None:
         return None
     if not isinstance(loaded, treedy.Network):
         raise treedy.InvalidFileError(str(path), None, "this is one collection; expected a data table or a score file")
@@ -158,6 +176,6 @@ def _scores_in(path: Path, options: Scoring) -> "treedy.Network | None":
         if (getattr(options, name) or None) != (getattr(defaults, name) or None):
             raise typer.BadParameter(f"it is for tables, and {path} is already scored", param_hint=option_of(name))
     say(f"{path}: {repr(loaded).strip('<>')}")
-    if "max_parents" not in loaded.scoring:
-        say(PRUNED)
+    if caveat := caveat_of(loaded):
+        say(caveat)
     return loaded

@@ -36,8 +36,8 @@ def state_of(request: Request) -> State:
 async def read_body(scope: Scope, receive: Receive, setting: str, limit: int) -> bytes:
     """The body, refused as soon as it is known to be too large."""
     for name, value in scope["headers"]:
-        if name == b"content-length" and int(value) > limit:
-            raise over_limit(f"the body has {int(value):,} bytes", setting, limit, "body_too_large")
+        if name == b"content-length" and (declared := int(value.lstrip(b"0") or 0)) > limit:
+            raise over_limit(f"the body has {declared:,} bytes", setting, limit, "body_too_large")
     chunks, size = [], 0
     while True:
         message = await receive()
