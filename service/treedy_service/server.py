@@ -31,6 +31,7 @@ from treedy_service.terminal import progress_bars
 log = logging.getLogger("treedy")
 _SWITCH_SECONDS = 0.0005  # How long a thread that runs Python may keep the event loop waiting. The default is 0.005.
 _OBJECTS_BETWEEN_COLLECTIONS = 20_000  # At the default of 700, one batch would set off a dozen for nothing.
+_COLLECTION_SECONDS = 5  # The collector counts objects, but the few that a failed request leaves may hold its body.
 _KEEP_ALIVE_SECONDS = 75  # Longer than a proxy's, so that it never sends on a connection that we are closing.
 _LOGGING = {
     "version": 1,
@@ -85,6 +86,7 @@ def _supervise(settings: Settings, listener: socket.socket) -> None:
         config = _config(settings, partial(_worker, settings, folder, os.getpid()))
         keeper = Keeper(settings, SharedCatalog(settings, folder, is_supervisor=True))
         _load(keeper)
+        gc.freeze()
         (folder / "metrics").mkdir()
         os.environ[metrics.SHARED_FOLDER] = str(folder / "metrics")
         threading.Thread(target=_repeat, args=(settings, keeper.refresh), daemon=True).start()
@@ -124,8 +126,12 @@ def _become_ready(state: State) -> None:
 
 
 def _repeat(settings: Settings, task: Callable[[], None]) -> None:
+    collected = time.monotonic()
     while True:
         time.sleep(settings.poll_seconds)
+        if time.monotonic() > collected + _COLLECTION_SECONDS:
+            gc.collect()
+            collected = time.monotonic()
         try:
             task()
         except Exception:
@@ -134,9 +140,8 @@ def _repeat(settings: Settings, task: Callable[[], None]) -> None:
 
 def _bound(settings: Settings) -> socket.socket:
     try:
-        family, kind, protocol, _, address = socket.getaddrinfo(settings.host, settings.port, type=socket.SOCK_STREAM)[
-            0
-        ]
+        choices = socket.getaddrinfo(settings.host, settings.port, type=socket.SOCK_STREAM)
+        family, kind, protocol, _, address = choices[0]
         listener = socket.socket(family, kind, protocol)
         listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
         listener.bind(address)

@@ -1,8 +1,10 @@
+import gc
 import gzip
 import io
 import math
 import pickle
 import random
+import weakref
 
 import pytest
 
@@ -98,6 +100,19 @@ def test_pss_whose_first_score_is_a_positive_integer():
 def test_what_is_no_file(file):
     with pytest.raises(treedy.InvalidInputError, match="a path or a binary stream"):
         treedy.load(file)
+
+
+@pytest.mark.parametrize("kind", FILES)
+def test_a_load_leaves_nothing_for_the_collector(kind):
+    def read(stream):
+        return weakref.ref(stream), weakref.ref(treedy.load(stream, format="baskets" if kind == "baskets" else None))
+
+    read(io.BytesIO(FILES[kind][0].encode()))  # Compiling leaves cycles of its own.
+    gc.disable()
+    try:
+        assert [alive() for alive in read(io.BytesIO(FILES[kind][0].encode()))] == [None, None]
+    finally:
+        gc.enable()
 
 
 def test_pickles():

@@ -6,7 +6,7 @@ import io
 import itertools
 import os
 import zlib
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from pathlib import Path
 from typing import BinaryIO
 
@@ -35,6 +35,10 @@ class Source:
         """All of the content, once."""
         return itertools.chain([self.start], self._blocks)
 
+    def close(self) -> None:
+        """The reader refers back to us, and would keep the whole stream alive until the collector next runs."""
+        self._blocks.close()
+
     def error(self, line: int | None, cause: str) -> InvalidFileError:
         return InvalidFileError(self.name, line, cause)
 
@@ -57,7 +61,7 @@ class Source:
         self.require(size)
         self._reserved += size
 
-    def _read(self, stream: BinaryIO | gzip.GzipFile) -> Iterator[bytes]:
+    def _read(self, stream: BinaryIO | gzip.GzipFile) -> Generator[bytes]:
         unpacked = 0
         while True:
             try:
@@ -86,4 +90,5 @@ def opened(file: File, name: str | None, progress: Progress, max_memory: int | N
                 raise InvalidFileError(name, None, f"cannot be opened: {getattr(error, 'strerror', error)}") from error
         elif isinstance(file, io.TextIOBase) or not hasattr(file, "seekable"):
             raise InvalidInputError(f"expected a path or a binary stream, not a value of type {type(file).__name__}")
-        yield Source(file, name or str(getattr(file, "name", "the stream")), progress, max_memory)
+        source = Source(file, name or str(getattr(file, "name", "the stream")), progress, max_memory)
+        yield stack.enter_context(contextlib.closing(source))
