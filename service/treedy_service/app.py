@@ -32,7 +32,6 @@ def create_app(state: State) -> FastAPI:
         telemetry={"tracing": False, "metrics": False, "logs": False, "auto_configure": False},
     )
     app.mount("/explorer", StaticFiles(packages=[("treedy_service", "explorer")]))
-    app.state.service = state
     app.add_middleware(Gate, state=state)
     install_handlers(app)
     generate = app.openapi

@@ -23,6 +23,7 @@ class Gate:
             await self._app(scope, receive, send)
             return
         start, status, verb = time.perf_counter(), 500, scope["method"]
+        scope["treedy.state"] = self._state
         if verb == "HEAD":  # The server keeps its own scope, and so still leaves the body out.
             scope = {**scope, "method": "GET"}
 

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable
-from typing import Annotated, Any, cast, get_type_hints
+from typing import Annotated, Any, get_type_hints
 
 import numpy as np
 from fastapi import Path, Request
@@ -30,7 +30,8 @@ register_url_convertor("text", _AnyText())
 
 
 def state_of(request: Request) -> State:
-    return cast(State, request.scope["app"].state.service)
+    state: State = request.scope["treedy.state"]  # The gate puts it there. `app.state` is slower to reach.
+    return state
 
 
 async def read_body(scope: Scope, receive: Receive, setting: str, limit: int) -> bytes:
