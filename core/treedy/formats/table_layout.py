@@ -33,19 +33,11 @@ class Layout(NamedTuple):
 def read(text: Text, header: bool | None, arities: bool | None) -> Layout:
     """`header` and `arities` say whether those lines are there. None leaves it to the content."""
     delimiter, _ = delimited.table_delimiter(delimited.sample_lines(text))
-    titles, rows = _rectangle(text, _all_rows(text, delimiter))
-    if titles and header is not False and _is_misfit_header(titles[-1][1], rows):
-        rows.insert(0, _over_row_names(text, titles.pop(), rows))
-    if header is not False and len(rows[0][1]) > 1:
-        wide = _wide_titles(text, rows, spaced=delimiter == " ", first_is_header=bool(header))
-        titles, rows = titles + rows[:wide], rows[wide:]
-        _refuse_repeated_header(text, rows)
-    if len(rows[0][1]) > 1:
-        rows[0][1][0] = rows[0][1][0].removeprefix("# ")  # A header as NumPy writes it.
+    titles, rows = _titles_and_table(text, delimiter, header)
     columns = columns_of(rows)
-    bare_arities = len(rows) > MOST_TITLE_ROWS and arity_evidence(columns) == len(columns)
-    if bare_arities and arities is None and (header is False or (not header and len(set(rows[0][1])) < len(columns))):
-        header, arities = False, True  # Names would differ from each other.
+    nameless = header is False or (header is None and len(set(rows[0][1])) < len(columns))  # Names would all differ.
+    if nameless and arities is None and len(rows) > MOST_TITLE_ROWS and arity_evidence(columns) == len(columns):
+        header, arities = False, True
     if header is None:
         header = bool(arities) or has_header(text, rows[0][0], columns)
     for line, cells in [] if header else titles:  # A short row of values is data with a mistake, not a title.
@@ -60,6 +52,20 @@ def read(text: Text, header: bool | None, arities: bool | None) -> Layout:
     if not all(map(is_arity, cells)):
         raise text.error(line, f"expected a positive integer for each column's arity, found {quote(' '.join(cells))}")
     return Layout(names, [int(cell) for cell in cells], rows, delimiter, len(titles))
+
+
+def _titles_and_table(text: Text, delimiter: str, header: bool | None) -> tuple[list[Row], list[Row]]:
+    """The title rows, and the table from its header on, if it has one."""
+    titles, rows = _rectangle(text, _all_rows(text, delimiter))
+    if titles and header is not False and _is_misfit_header(titles[-1][1], rows):
+        rows.insert(0, _over_row_names(text, titles.pop(), rows))
+    if header is not False and len(rows[0][1]) > 1:
+        wide = _wide_titles(text, rows, spaced=delimiter == " ", first_is_header=bool(header))
+        titles, rows = titles + rows[:wide], rows[wide:]
+        _refuse_repeated_header(text, rows)
+    if len(rows[0][1]) > 1:
+        rows[0][1][0] = rows[0][1][0].removeprefix("# ")  # A header as NumPy writes it.
+    return titles, rows
 
 
 def _all_rows(text: Text, delimiter: str) -> list[Row]:

@@ -50,7 +50,7 @@ def _fill(forest: Forest, tables: Records, slots: Records) -> None:
         for entry in forest.entries[tree.first_entry :][: tree.entry_count if table.largest >= 0 else 0]:
             for index in range(entry.start, entry.start + entry.size):
                 remaining, slot = forest.masks[tree.first_mask + index], table.first_slot
-                if bit_count(remaining) <= table.largest and not remaining & ~table.used:
+                if bit_count(remaining) <= table.largest:
                     for size in range(bit_count(remaining)):
                         slot += _stride(table, size, remaining)
                         remaining &= remaining - ONE
