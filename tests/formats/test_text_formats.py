@@ -119,6 +119,7 @@ def test_pickles():
     network = loads(JKL)
     assert content_of(pickle.loads(pickle.dumps(network))) == FAMILIES
     assert content_of(pickle.loads(pickle.dumps(network["B"]))) == FAMILIES["B"]
+    assert b"treedy.formats.reading\nload" in pickle.dumps(network, 2)  # Stored pickles name it.
 
 
 def test_quirks_of_jkl_writers():
