@@ -9,7 +9,7 @@ COPY service /source/service
 RUN /opt/treedy/bin/pip install --no-cache-dir /source
 # Machine code is cached for each kind of CPU. On another kind, the service compiles at startup, in memory if it must.
 ENV TREEDY_CACHE_DIR=/opt/treedy/kernels
-RUN /opt/treedy/bin/python -c "import treedy, treedy_service.examples as e; treedy.warm_up(); e.examples(lambda *_: None)"
+RUN /opt/treedy/bin/python -c "import treedy, treedy_service.catalog.examples as e; treedy.warm_up(); e.examples(lambda *_: None)"
 
 FROM ${BASE_IMAGE}
 RUN useradd --uid 10001 --no-create-home treedy && install -d -o treedy /data

@@ -6,9 +6,9 @@ import numba
 import numpy as np
 
 from benchmarks.queries import Queries, Row, check, cost, timed
-from treedy.bayes.orders import family_batch
-from treedy.jit import Floats, Integers, Records, Words
-from treedy.methods import levels
+from treedy.inference.orders.queries import family_batch
+from treedy.kernels import weight_math
+from treedy.runtime.jit import Floats, Integers, Records, Words
 
 METHODS = ("auto", "treedy", "sorted", "hybrid", "exact", "ideal", "friedman-koller")
 HEAVIEST = 4000  # The length m' of the list in Friedman and Koller's heuristic.
@@ -42,10 +42,10 @@ def _ideal(queries: Queries, tolerance: float) -> Row:
 def _add_lists(weights: Floats, ends: Integers, log_counts: Floats) -> None:
     start = 0
     for row, end in enumerate(ends):
-        total, scale = 0.0, levels.NO_SCALE
+        total, scale = 0.0, weight_math.NO_SCALE
         for index in range(start, end):
-            total, scale = levels.add(total, scale, 1.0, weights[index])
-        log_counts[row], start = levels.log_of(total, scale), end
+            total, scale = weight_math.add(total, scale, 1.0, weights[index])
+        log_counts[row], start = weight_math.log_of(total, scale), end
 
 
 def _friedman_koller(queries: Queries, tolerance: float, checked: int) -> Row:
@@ -84,13 +84,13 @@ def _scan_heaviest(
     visited = 0
     for row in range(len(sizes)):
         tree = trees[numbers[row]]
-        length, total, scale, best = min(HEAVIEST, tree.positive_count), 0.0, levels.NO_SCALE, -math.inf
+        length, total, scale, best = min(HEAVIEST, tree.positive_count), 0.0, weight_math.NO_SCALE, -math.inf
         for index in range(tree.first_set, tree.first_set + length):
             if not masks[np.uint64(index)] & ~queries[row]:
-                total, scale = levels.add(total, scale, 1.0, ranks[index].weight)
+                total, scale = weight_math.add(total, scale, 1.0, ranks[index].weight)
                 best = max(best, ranks[index].weight)
         gamma = (subset_bounds[tree.first_element + sizes[row] - 1] if sizes[row] else 1) / slack
-        last = levels.value(ranks[tree.first_set + length - 1].weight, scale)
-        suffices = length == tree.positive_count or (total > 0.0 and levels.value(best, scale) >= gamma * last)
-        log_counts[row], visited = levels.log_of(total, scale) if suffices else math.nan, visited + length
+        last = weight_math.value(ranks[tree.first_set + length - 1].weight, scale)
+        suffices = length == tree.positive_count or (total > 0.0 and weight_math.value(best, scale) >= gamma * last)
+        log_counts[row], visited = weight_math.log_of(total, scale) if suffices else math.nan, visited + length
     return visited

@@ -9,7 +9,7 @@ import treedy
 from benchmarks.baselines import METHODS, cost_of
 from benchmarks.instances import INSTANCES, table_of
 from benchmarks.queries import Options, Queries, Row, cost, fresh, random, timed
-from treedy.bayes.orders import predecessors
+from treedy.inference.orders.queries import predecessors
 
 TOLERANCES = (0.5, 0.1, 0.01, 1e-4)
 _STEPS = {"auto": 1000, "exact": 30, "ideal": 15, "friedman-koller": 60}

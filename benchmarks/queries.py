@@ -8,8 +8,8 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 import treedy
-from treedy.bayes.orders import family_batch
-from treedy.jit import Floats, Integers, Words
+from treedy.inference.orders.queries import family_batch
+from treedy.runtime.jit import Floats, Integers, Words
 
 Result = TypeVar("Result")
 Row = dict[str, Any]

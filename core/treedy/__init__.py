@@ -3,13 +3,11 @@
 The names here are the library's whole public surface. Its modules are private.
 """
 
-from treedy.batch import Request, count_batch, sample_batch
-from treedy.bayes.mcmc import McmcResult
-from treedy.bayes.network import Network
-from treedy.bayes.orders import DagSamples, OrderScore
-from treedy.bayes.scores import score_table
-from treedy.bayes.table import Table
-from treedy.collection import Collection
+from treedy import former_modules  # noqa: F401
+from treedy.collection.batch import Request, count_batch, sample_batch
+from treedy.collection.collection import Collection
+from treedy.collection.generators import generate
+from treedy.collection.results import CountResult, Counts, MarginalsResult, SampleResult, Samples
 from treedy.errors import (
     InvalidFileError,
     InvalidInputError,
@@ -22,12 +20,15 @@ from treedy.errors import (
     ZeroWeightError,
 )
 from treedy.formats.reading import load
-from treedy.formats.tables import read_table
 from treedy.formats.writing import output_format, save
-from treedy.generators import generate
-from treedy.memory import memory_limit
-from treedy.methods.dispatch import METHODS
-from treedy.results import CountResult, Counts, MarginalsResult, SampleResult, Samples
+from treedy.index.dispatch import METHODS
+from treedy.inference.orders.mcmc import McmcResult
+from treedy.inference.orders.queries import DagSamples, OrderScore
+from treedy.learning.score_table import score_table
+from treedy.network import Network
+from treedy.runtime.memory import memory_limit
+from treedy.tables.reading import read_table
+from treedy.tables.table import Table
 from treedy.warmup import warm_up
 
 __all__ = [

@@ -2,10 +2,10 @@
 
 import io
 
-from treedy.bayes.network import Network
-from treedy.formats import stored
 from treedy.formats.reading import load
-from treedy.progress import Progress, silent
+from treedy.formats.stored import treedy_file
+from treedy.network import Network
+from treedy.runtime.progress import Progress, silent
 
 _SCORES = b"3\nA 2\n-1 1 C\n-2 0\nB 1\n-1 0\nC 2\n-3 0\n-1 1 B\n"
 
@@ -21,5 +21,5 @@ def warm_up(*, progress: Progress = silent) -> None:
     progress(stage, 2, 4)
     network.mcmc(steps=1, chains=1, dags=1)
     progress(stage, 3, 4)
-    load(io.BytesIO(b"".join(stored.write(network))))
+    load(io.BytesIO(b"".join(treedy_file.write(network))))
     progress(stage, 4, 4)

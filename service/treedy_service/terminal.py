@@ -12,13 +12,13 @@ _CONTROL = re.compile(r"[\0-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff]")
 _LINE_SECONDS = 5  # In a log, a long stage reports this often.
 
 
-def harmless(text: str) -> str:
+def escaped(text: str) -> str:
     """Text that may hold users' names, with nothing that a terminal would obey."""
     return _CONTROL.sub(lambda found: ascii(found[0])[1:-1], text)
 
 
 def say(message: str) -> None:
-    print(harmless(message), file=sys.stderr, flush=True)
+    print(escaped(message), file=sys.stderr, flush=True)
 
 
 class LogHandler(logging.Handler):
@@ -44,10 +44,10 @@ def progress_bars() -> Iterator[Progress]:
     ) as bars:
 
         def show(stage: str, done: int, total: int | None) -> None:
-            if [task.description for task in bars.tasks] != [harmless(stage)]:
+            if [task.description for task in bars.tasks] != [escaped(stage)]:
                 for task in bars.task_ids:
                     bars.remove_task(task)
-                bars.add_task(harmless(stage), total=total)
+                bars.add_task(escaped(stage), total=total)
             bars.update(bars.task_ids[0], completed=done, total=total)
 
         yield show

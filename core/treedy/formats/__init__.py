@@ -1,1 +1,1 @@
-"""One file format a module, over one shared text decoder."""
+"""Loading and saving collections and networks, one format a file."""

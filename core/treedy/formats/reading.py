@@ -4,15 +4,18 @@ import io
 import os
 import re
 
-from treedy.arguments import checked_choice
-from treedy.bayes.network import Network
-from treedy.collection import Collection
+from treedy.collection.collection import Collection
 from treedy.errors import NotACollectionError, quote
-from treedy.formats import baskets, csv_sets, delimited, jkl, json_sets, pss, stored
-from treedy.formats.numbers import check_decimal
-from treedy.formats.source import File, opened
-from treedy.formats.text import Text
-from treedy.progress import Progress, silent
+from treedy.formats.collections import baskets, csv_sets, json_sets
+from treedy.formats.scores import jkl, pss
+from treedy.formats.stored import treedy_file
+from treedy.network import Network
+from treedy.runtime.arguments import checked_choice
+from treedy.runtime.progress import Progress, silent
+from treedy.text import delimited
+from treedy.text.decoding import Text
+from treedy.text.numbers import check_decimal
+from treedy.text.source import File, opened
 
 FORMATS = ("treedy", "json", "csv", "jkl", "pss", "baskets")
 _JSON = re.compile(r'\s*(?:\{\s*["}]|\[\s*[\[{])')
@@ -41,9 +44,9 @@ def load(
     if format is not None:
         checked_choice("format", format, FORMATS)
     with opened(file, name, progress, max_memory) as source:
-        if stored.recognise(source.start):
+        if treedy_file.recognise(source.start):
             on_disk = isinstance(file, str | os.PathLike) and not isinstance(source.stream, io.BytesIO)
-            return stored.read(source, mapped=mapped and on_disk)
+            return treedy_file.read(source, mapped=mapped and on_disk)
         text = Text(source)
         match _format_of(text, format):
             case "json":

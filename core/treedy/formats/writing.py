@@ -10,15 +10,17 @@ from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from treedy.bayes.network import Network
-from treedy.collection import Collection
+from treedy.collection.collection import Collection
 from treedy.errors import InvalidInputError
-from treedy.formats import csv_sets, jkl, json_sets, stored
+from treedy.formats.collections import csv_sets, json_sets
 from treedy.formats.reading import load
-from treedy.progress import Progress, silent
+from treedy.formats.scores import jkl
+from treedy.formats.stored import treedy_file
+from treedy.network import Network
+from treedy.runtime.progress import Progress, silent
 
-_WRITERS: dict[str, Callable[[Collection | Network], Iterable[stored.Buffer]]] = {
-    "treedy": stored.write,
+_WRITERS: dict[str, Callable[[Collection | Network], Iterable[treedy_file.Buffer]]] = {
+    "treedy": treedy_file.write,
     "json": json_sets.write,
     "csv": csv_sets.write,
     "jkl": jkl.write,
@@ -58,7 +60,7 @@ def save(
 
 def _pickled(loaded: Collection | Network) -> tuple[Callable[..., Any], tuple[BinaryIO]]:
     """A pickle holds the `.treedy` file, so the arrays are checked and padded again on their way back."""
-    return load, (io.BytesIO(b"".join(stored.write(loaded))),)
+    return load, (io.BytesIO(b"".join(treedy_file.write(loaded))),)
 
 
 copyreg.pickle(Collection, _pickled)

@@ -18,8 +18,8 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import treedy
+from treedy_service.catalog.catalog import Catalog, Entry, Loaded
 from treedy_service.catalog.files import File
-from treedy_service.catalog.memory import Catalog, Entry, Loaded
 from treedy_service.settings import Settings
 from treedy_service.terminal import Progress
 

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 
 import typer
 
-from treedy_service.terminal import caveat_of, harmless, progress_bars, say
+from treedy_service.terminal import caveat_of, escaped, progress_bars, say
 
 File = Annotated[Path, typer.Argument(metavar="FILE", help="A collection or a score file, in any format.")]
 Output = Annotated[Path, typer.Option("--output", "-o", help="Its extension picks .treedy, .jkl, .json or .csv.")]
@@ -61,7 +61,7 @@ def info(
         }
     else:
         facts = {"kind": "collection", "elements": list(loaded.elements), **_facts(loaded)}
-    print(json.dumps(facts, indent=2) if as_json else harmless(_in_words(facts)))
+    print(json.dumps(facts, indent=2) if as_json else escaped(_in_words(facts)))
     if (caveat := caveat_of(loaded)) and not as_json:
         say(caveat)
 

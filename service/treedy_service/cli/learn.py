@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from treedy_service.bodies.requests import Method
 from treedy_service.cli.files import Decimal, Output, Seed, check_output, write
-from treedy_service.schemas import Method
 from treedy_service.settings import option_of
-from treedy_service.terminal import caveat_of, harmless, progress_bars, say
+from treedy_service.terminal import caveat_of, escaped, progress_bars, say
 
 if TYPE_CHECKING:
     import treedy
@@ -143,7 +143,7 @@ def learn(
     likely = sum(probability >= 0.5 for _, _, probability in arcs)
     print(f"The strongest arcs ({likely} have a probability of at least 0.5):")
     for parent, child, probability in arcs[:_STRONGEST]:
-        print(harmless(f"  {probability:.3f}  {parent} -> {child}"))
+        print(escaped(f"  {probability:.3f}  {parent} -> {child}"))
     print(report.verdict(run))
     if not run.converged:
         say("warning: the run has not converged, so do not trust these probabilities")

@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from treedy_service.schemas import Method
-from treedy_service.terminal import harmless, say
+from treedy_service.bodies.requests import Method
+from treedy_service.terminal import escaped, say
 
 if TYPE_CHECKING:
-    from treedy_service.cli.load import Tally
+    from treedy_service.cli.loadtest_worker import Tally
 
 _BUSY = 0.8  # Of a core. A client process that uses more is what limits the rate.
 
@@ -35,10 +35,10 @@ def loadtest(
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
 ) -> None:
     """Send random queries for a while, and report throughput and latency. The key comes from TREEDY_API_KEY."""
-    from treedy_service.cli import load
+    from treedy_service.cli import loadtest_worker
     from treedy_service.client import Client
 
-    if not load.is_url(url):
+    if not loadtest_worker.is_url(url):
         raise typer.BadParameter(f"expected http://HOST:PORT, not {url!r}", param_hint="URL")
     if math.isnan(duration + tolerance):
         raise typer.BadParameter("expected a number, not nan", param_hint="--duration or --tolerance")
@@ -52,7 +52,7 @@ def loadtest(
     concurrency = min(concurrency, max_requests)
     processes = min(concurrency, processes or max(2, (os.cpu_count() or 1) // 2))
     options = {"tolerance": tolerance, "method": method}
-    plan = load.Plan(
+    plan = loadtest_worker.Plan(
         url,
         collection,
         elements,
@@ -65,8 +65,8 @@ def loadtest(
     say(f"Querying {collection} for {duration:g} s, on {concurrency} connections in {processes} processes")
     shares = [len(range(first, concurrency, processes)) for first in range(processes)]
     with ProcessPoolExecutor(processes, multiprocessing.get_context("spawn")) as pool:
-        figures = _figures(list(pool.map(load.run, [plan] * processes, shares)), batch)
-    print(json.dumps(figures, indent=2) if as_json else harmless(_in_words(figures)))
+        figures = _figures(list(pool.map(loadtest_worker.run, [plan] * processes, shares)), batch)
+    print(json.dumps(figures, indent=2) if as_json else escaped(_in_words(figures)))
     if not figures["queries_per_second"]:
         raise typer.Exit(1)
 

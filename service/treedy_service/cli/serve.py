@@ -18,7 +18,7 @@ def serve(**options: Any) -> None:
         name = str(problem["loc"][0])
         hint = f"{option_of(name)} (TREEDY_{name.upper()})"
         raise typer.BadParameter(f"{problem['msg']}, not {problem['input']!r}", param_hint=hint) from None
-    from treedy_service import server
+    from treedy_service.process import server
 
     server.serve(settings)
 

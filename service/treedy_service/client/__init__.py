@@ -1,16 +1,6 @@
 """Clients for the service, on httpx. Importing them loads neither the library nor Numba."""
 
-from treedy_service.client.clients import AsyncClient, Client
-from treedy_service.client.errors import (
-    ApiError,
-    ClientError,
-    ForbiddenError,
-    InvalidRequestError,
-    NotFoundError,
-    TransportError,
-    UnavailableError,
-)
-from treedy_service.results import (
+from treedy_service.bodies.responses import (
     CollectionInfo,
     CollectionSummary,
     CountResult,
@@ -20,6 +10,16 @@ from treedy_service.results import (
     NetworkInfo,
     OrderScore,
     SampleResult,
+)
+from treedy_service.client.clients import AsyncClient, Client
+from treedy_service.client.errors import (
+    ApiError,
+    ClientError,
+    ForbiddenError,
+    InvalidRequestError,
+    NotFoundError,
+    TransportError,
+    UnavailableError,
 )
 
 __all__ = [

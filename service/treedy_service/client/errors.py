@@ -3,7 +3,7 @@
 import httpx
 from pydantic import ValidationError
 
-from treedy_service.results import ErrorBody, ErrorDetail
+from treedy_service.bodies.responses import ErrorBody, ErrorDetail
 
 
 class ClientError(Exception):

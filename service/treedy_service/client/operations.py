@@ -10,7 +10,7 @@ import httpx
 from pydantic import BaseModel, ValidationError
 from pydantic_core import to_json
 
-from treedy_service import results
+from treedy_service.bodies import responses
 from treedy_service.client.errors import ApiError, error_of
 
 Result = TypeVar("Result")
@@ -53,10 +53,10 @@ def _post(model: type[Model], path: str, **fields: Any) -> Operation[Model]:
 
 def count(
     collection: str, query: Elements, tolerance: float = 0.01, method: str = "auto", *, any_of: Elements | None = None
-) -> Operation[results.CountResult]:
+) -> Operation[responses.CountResult]:
     """The total weight of the query's subsets."""
     path = path_of("collections", collection, "/count")
-    return _post(results.CountResult, path, query=query, tolerance=tolerance, method=method, any_of=any_of)
+    return _post(responses.CountResult, path, query=query, tolerance=tolerance, method=method, any_of=any_of)
 
 
 def sample(
@@ -68,18 +68,18 @@ def sample(
     size: int = 1,
     seed: int | None = None,
     any_of: Elements | None = None,
-) -> Operation[results.SampleResult]:
+) -> Operation[responses.SampleResult]:
     """Subsets of the query, drawn by weight."""
     path, options = path_of("collections", collection, "/sample"), {"size": size, "seed": seed, "any_of": any_of}
-    return _post(results.SampleResult, path, query=query, tolerance=tolerance, method=method, **options)
+    return _post(responses.SampleResult, path, query=query, tolerance=tolerance, method=method, **options)
 
 
 def marginals(
     collection: str, query: Elements, tolerance: float = 0.01, method: str = "auto", *, any_of: Elements | None = None
-) -> Operation[results.MarginalsResult]:
+) -> Operation[responses.MarginalsResult]:
     """For each element, the probability that a sample holds it."""
     path = path_of("collections", collection, "/marginals")
-    return _post(results.MarginalsResult, path, query=query, tolerance=tolerance, method=method, any_of=any_of)
+    return _post(responses.MarginalsResult, path, query=query, tolerance=tolerance, method=method, any_of=any_of)
 
 
 def _batches(model: Any, path: str, field: str, items: Iterable[Any], size: int, **shared: Any) -> Operation[list[Any]]:
@@ -98,10 +98,10 @@ def _batches(model: Any, path: str, field: str, items: Iterable[Any], size: int,
 
 def count_batch(
     queries: Iterable[Mapping[str, Any]], tolerance: float = 0.01, method: str = "auto", *, batch_size: int = 1000
-) -> Operation[list[results.CountResult]]:
+) -> Operation[list[responses.CountResult]]:
     """Any number of counts, `batch_size` a request. Each query is a dictionary with `collection` and `query`."""
     return _batches(
-        results.CountResults, "v1/count", "queries", queries, batch_size, tolerance=tolerance, method=method
+        responses.CountResults, "v1/count", "queries", queries, batch_size, tolerance=tolerance, method=method
     )
 
 
@@ -112,18 +112,18 @@ def sample_batch(
     *,
     seed: int | None = None,
     batch_size: int = 1000,
-) -> Operation[list[results.SampleResult]]:
+) -> Operation[list[responses.SampleResult]]:
     """As `count_batch`, for samples. The same `seed` and `batch_size` give the same draws."""
     shared: dict[str, Any] = {"tolerance": tolerance, "method": method, "seed": seed}
-    return _batches(results.SampleResults, "v1/sample", "queries", queries, batch_size, **shared)
+    return _batches(responses.SampleResults, "v1/sample", "queries", queries, batch_size, **shared)
 
 
 def score_orders(
     network: str, orders: Iterable[Elements], tolerance: float = 0.01, method: str = "auto", *, batch_size: int = 200
-) -> Operation[list[results.OrderScore]]:
+) -> Operation[list[responses.OrderScore]]:
     """For each order, the total weight of the DAGs that fit it."""
     path = path_of("networks", network, "/score")
-    return _batches(results.OrderScores, path, "orders", orders, batch_size, tolerance=tolerance, method=method)
+    return _batches(responses.OrderScores, path, "orders", orders, batch_size, tolerance=tolerance, method=method)
 
 
 def sample_dags(
@@ -134,10 +134,10 @@ def sample_dags(
     *,
     size: int = 1,
     seed: int | None = None,
-) -> Operation[results.DagSamples]:
+) -> Operation[responses.DagSamples]:
     """DAGs that fit an order, drawn by weight."""
     path = path_of("networks", network, "/dags")
-    return _post(results.DagSamples, path, order=order, tolerance=tolerance, method=method, size=size, seed=seed)
+    return _post(responses.DagSamples, path, order=order, tolerance=tolerance, method=method, size=size, seed=seed)
 
 
 def mcmc(
@@ -150,34 +150,34 @@ def mcmc(
     method: str = "auto",
     moves: str | None = None,
     seed: int | None = None,
-) -> Operation[results.McmcResult]:
+) -> Operation[responses.McmcResult]:
     """The posterior probability of every arc."""
     options = {"steps": steps, "chains": chains, "dags": dags, "moves": moves, "seed": seed}
     return _post(
-        results.McmcResult, path_of("networks", network, "/mcmc"), tolerance=tolerance, method=method, **options
+        responses.McmcResult, path_of("networks", network, "/mcmc"), tolerance=tolerance, method=method, **options
     )
 
 
-def collections() -> Operation[list[results.CollectionSummary]]:
+def collections() -> Operation[list[responses.CollectionSummary]]:
     """Every collection, over as many pages as it takes."""
-    found: list[results.CollectionSummary] = []
+    found: list[responses.CollectionSummary] = []
     while True:
-        page = yield from _ask(results.CollectionList, Call("GET", f"v1/collections?limit=1000&offset={len(found)}"))
+        page = yield from _ask(responses.CollectionList, Call("GET", f"v1/collections?limit=1000&offset={len(found)}"))
         found += page.collections
         if len(found) >= page.total or not page.collections:
             return found
 
 
-def networks() -> Operation[list[results.NetworkInfo]]:
-    return (yield from _ask(results.NetworkList, Call("GET", "v1/networks"))).networks
+def networks() -> Operation[list[responses.NetworkInfo]]:
+    return (yield from _ask(responses.NetworkList, Call("GET", "v1/networks"))).networks
 
 
-def collection(name: str) -> Operation[results.CollectionInfo]:
-    return _ask(results.CollectionInfo, Call("GET", path_of("collections", name)))
+def collection(name: str) -> Operation[responses.CollectionInfo]:
+    return _ask(responses.CollectionInfo, Call("GET", path_of("collections", name)))
 
 
-def network(name: str) -> Operation[results.NetworkInfo]:
-    return _ask(results.NetworkInfo, Call("GET", path_of("networks", name)))
+def network(name: str) -> Operation[responses.NetworkInfo]:
+    return _ask(responses.NetworkInfo, Call("GET", path_of("networks", name)))
 
 
 def _content(upload: Upload) -> bytes:
@@ -190,15 +190,15 @@ def _content(upload: Upload) -> bytes:
     )
 
 
-def put_collection(name: str, content: Mapping[str, Any] | Upload) -> Operation[results.CollectionInfo]:
+def put_collection(name: str, content: Mapping[str, Any] | Upload) -> Operation[responses.CollectionInfo]:
     """Store a collection: a dictionary in the JSON format, the text or bytes of a file, or a `Path`."""
     body = _json(content) if isinstance(content, Mapping) else _content(content)
-    return _ask(results.CollectionInfo, Call("PUT", path_of("collections", name), body))
+    return _ask(responses.CollectionInfo, Call("PUT", path_of("collections", name), body))
 
 
-def put_network(name: str, content: Upload) -> Operation[results.NetworkInfo]:
+def put_network(name: str, content: Upload) -> Operation[responses.NetworkInfo]:
     """Store a network: the text or bytes of a score file, or a `Path`."""
-    return _ask(results.NetworkInfo, Call("PUT", path_of("networks", name), _content(content)))
+    return _ask(responses.NetworkInfo, Call("PUT", path_of("networks", name), _content(content)))
 
 
 class _Nothing(BaseModel):

@@ -1,1 +1,0 @@
-"""Bayesian networks: from a data table to scored parent sets, and from those to arc probabilities."""

@@ -1,0 +1,1 @@
+"""Text files that list weighted sets by name."""

@@ -1,0 +1,1 @@
+"""The score files of structure learners."""

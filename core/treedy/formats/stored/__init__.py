@@ -1,0 +1,1 @@
+"""The `.treedy` file, which holds built trees."""

@@ -1,0 +1,1 @@
+"""The counting algorithms, one a file."""

@@ -1,0 +1,1 @@
+"""Markov chains over the structures of a Bayesian network."""

@@ -1,0 +1,1 @@
+"""Queries on orders of the variables, and the paper's order-MCMC."""

@@ -1,0 +1,1 @@
+"""The calls that take a table through scoring and inference."""

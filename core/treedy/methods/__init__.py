@@ -1,1 +1,0 @@
-"""The counting algorithms, one a file, and the flat arrays that they share."""

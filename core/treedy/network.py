@@ -1,0 +1,142 @@
+"""A network: each variable's scored parent sets."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from treedy.collection.collection import Collection, Elements
+from treedy.errors import UnknownElementError, quote, suggestion
+from treedy.index.engine import Engine, checked_method
+from treedy.index.ground import Element, element_name
+from treedy.inference.orders import mcmc
+from treedy.inference.orders.mcmc import McmcResult
+from treedy.inference.orders.queries import DagSamples, OrderScore, checked_order, checked_orders, sample, score
+from treedy.runtime.arguments import (
+    DEFAULT_TOLERANCE,
+    checked_budget,
+    checked_choice,
+    checked_integer,
+    checked_tolerance,
+    seed_or_random,
+)
+from treedy.runtime.memory import require_memory
+from treedy.runtime.progress import Progress, silent
+from treedy.runtime.threads import cores
+
+MAX_CHAINS = 1024
+
+
+class Network(Mapping[str, Collection]):
+    """Maps each variable to the collection of its parent sets. Make one with `treedy.load` or `treedy.score_table`.
+
+    A `tolerance` here covers a whole order: each of the n variables gets tolerance / n.
+    """
+
+    def __init__(self, engine: Engine, scoring: Mapping[str, Any] | None = None) -> None:
+        if not isinstance(engine, Engine):
+            raise TypeError("make a Network with treedy.load or treedy.score_table")
+        self._engine = engine
+        self._collections = {name: Collection(engine, number) for number, name in enumerate(engine.ground.names)}
+        self.scoring = dict(scoring or {})  # How the scores were made, as far as is known.
+
+    def __getitem__(self, variable: Element) -> Collection:
+        name = element_name(variable)
+        if name not in self._collections:
+            raise UnknownElementError(f"there is no variable {quote(name)}{suggestion(name, self.variables)}")
+        return self._collections[name]
+
+    def __contains__(self, variable: object) -> bool:
+        return isinstance(variable, str | int) and str(variable) in self._collections
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._collections)
+
+    def __len__(self) -> int:
+        return len(self._collections)
+
+    def __repr__(self) -> str:
+        return f"<Network of {len(self):,} variables and {self.set_count:,} parent sets>"
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        return self._engine.ground.names
+
+    @property
+    def set_count(self) -> int:
+        return len(self._engine.forest.weights)
+
+    @property
+    def memory_bytes(self) -> int:
+        return sum(collection.memory_bytes for collection in self.values())
+
+    def prepare(self, method: str) -> None:
+        """As `Collection.prepare`, for every variable."""
+        if checked_method(method) != "auto":
+            self._engine.prepare(method, range(len(self)))
+
+    def memory_to_prepare(self, method: str) -> int:
+        return 0 if method == "auto" else sum(collection.memory_to_prepare(method) for collection in self.values())
+
+    def score_orders(
+        self,
+        orders: Iterable[Elements],
+        tolerance: float = DEFAULT_TOLERANCE,
+        method: str = "auto",
+        *,
+        max_visited: int | None = None,
+    ) -> list[OrderScore]:
+        """For each order of all the variables, the total weight of the DAGs that fit it."""
+        rows, tolerance = checked_orders(self._engine.ground, orders), checked_tolerance(tolerance)
+        self.prepare(method)
+        return score(self._engine, rows, tolerance, method, checked_budget(max_visited))
+
+    def sample_dags(
+        self,
+        order: Elements,
+        tolerance: float = DEFAULT_TOLERANCE,
+        method: str = "auto",
+        *,
+        size: int = 1,
+        seed: int | None = None,
+        max_visited: int | None = None,
+    ) -> DagSamples:
+        """DAGs that fit an order, drawn by weight, within total variation distance `tolerance`."""
+        rows, tolerance = np.array([checked_order(self._engine.ground, order)]), checked_tolerance(tolerance)
+        size, seed = checked_integer("size", size, 0), seed_or_random(seed)
+        self.prepare(method)
+        (total,), dags = sample(self._engine, rows, size, seed, tolerance, method, checked_budget(max_visited))
+        return DagSamples(total.log_score, total.log_upper_bound, total.visited, dags, seed)
+
+    def mcmc(
+        self,
+        *,
+        steps: int | None = None,
+        chains: int = 4,
+        dags: int = 100,
+        tolerance: float = DEFAULT_TOLERANCE,
+        method: str = "auto",
+        moves: str = "tempered",
+        seed: int | None = None,
+        threads: int | None = None,
+        progress: Progress = silent,
+    ) -> McmcResult:
+        """The posterior probability of every arc, by order-MCMC. Look at `converged` before you trust it.
+
+        Without `steps`, the run grows until its chains agree, up to a fixed amount of work. `moves` is `tempered`
+        (insertions with parallel tempering) or `swap` (the plain chain of Friedman and Koller).
+        """
+        options = mcmc.Options(
+            None if steps is None else checked_integer("steps", steps, 1),
+            checked_integer("chains", chains, 1, MAX_CHAINS),
+            checked_integer("dags", dags, 0),
+            checked_tolerance(tolerance),
+            checked_method(method),
+            checked_choice("moves", moves, mcmc.MOVES),
+            seed_or_random(seed),
+            cores() if threads is None else checked_integer("threads", threads, 1, MAX_CHAINS),
+        )
+        needed = len(self) * (32 * options.chains * len(self) + options.dags * (200 + 32 * self._engine.ground.words))
+        require_memory(needed, f"a run with {options.chains} chains and {options.dags:,} DAGs")
+        self.prepare(method)
+        return mcmc.run(self._engine, options, progress)

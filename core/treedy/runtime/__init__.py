@@ -1,0 +1,1 @@
+"""What all code runs on: compiling and caching, threads, memory, limits, progress and checks on options."""

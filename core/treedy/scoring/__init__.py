@@ -1,0 +1,1 @@
+"""Local scores of parent sets, one score a file."""

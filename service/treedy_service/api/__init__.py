@@ -1,0 +1,1 @@
+"""The HTTP application: its routes, and what every request passes on its way to one."""

@@ -1,0 +1,1 @@
+"""The bodies of requests and responses, which the server and the clients share."""

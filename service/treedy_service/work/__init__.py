@@ -1,0 +1,1 @@
+"""Where a request's work runs: on the event loop, or in a bounded thread pool."""

@@ -1,0 +1,48 @@
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import treedy
+from tests.servers import Server
+from treedy_service.catalog.examples import examples as built_in
+
+PINNED = Path(__file__).parents[2] / "fixtures/openapi.json"
+
+
+def test_the_schema_is_the_pinned_one(examples):
+    """Additions are fine: save /openapi.json over the fixture. Nothing in it may go or change its meaning."""
+    schema = examples.get("/openapi.json").json()
+    pinned = json.loads(PINNED.read_text())
+    assert (schema["paths"], schema["components"]) == (pinned["paths"], pinned["components"])
+
+
+def test_every_example_in_the_schema_works(examples):
+    schema, tried = examples.get("/openapi.json").json(), 0
+    for path, operations in schema["paths"].items():
+        if operation := operations.get("post"):
+            model = operation["requestBody"]["content"]["application/json"]["schema"]["$ref"].rpartition("/")[2]
+            names = {
+                parameter["name"]: parameter["schema"]["examples"][0] for parameter in operation.get("parameters", [])
+            }
+            tried += bool(examples.ask(path.format(**names), **schema["components"]["schemas"][model]["examples"][0]))
+    assert tried == 8
+
+
+def test_schemathesis(tmp_path):
+    (data := tmp_path / "data").mkdir()
+    for name, loaded in built_in(lambda *_: None).items():
+        treedy.save(loaded, tmp_path / f"{name}.treedy")
+    checks = "not_a_server_error,status_code_conformance,content_type_conformance,response_schema_conformance"
+    options = (
+        f"--checks {checks} --seed 1 --max-examples 30 --phases examples,coverage,fuzzing --suppress-health-check all"
+    )
+    with Server(*tmp_path.glob("*.treedy"), "--data-dir", data, "--max-mcmc-seconds", 0.3) as server:
+        command = [
+            Path(sys.executable).with_name("schemathesis"),
+            "run",
+            f"{server.url}/openapi.json",
+            *options.split(),
+        ]
+        result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=400)
+    assert result.returncode == 0, result.stdout

@@ -1,0 +1,65 @@
+"""deploy/nginx.conf itself, with only its addresses changed, in front of two real replicas."""
+
+import contextlib
+import subprocess
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import httpx
+
+from tests.samples import JKL
+from tests.servers import Server, error_of, eventually, free_port
+
+
+@contextlib.contextmanager
+def proxy(nginx, folder, replicas):
+    port, site = free_port(), (Path(__file__).parents[3] / "deploy/nginx.conf").read_text()
+    site = site.replace("listen 8080", f"listen 127.0.0.1:{port}")
+    for number, replica in enumerate(replicas, 1):
+        site = site.replace(f"replica{number}:8000", f"127.0.0.1:{replica.port}")
+    paths = "".join(f"{kind}_temp_path {kind};" for kind in ("client_body", "proxy", "fastcgi", "uwsgi", "scgi"))
+    (folder / "conf").write_text(
+        f"daemon off; master_process off; pid pid; events {{}} http {{access_log off; {paths} {site}}}"
+    )
+    with (
+        subprocess.Popen([nginx, "-p", folder, "-c", "conf", "-e", "errors"]) as process,
+        httpx.Client(base_url=f"http://127.0.0.1:{port}", transport=httpx.HTTPTransport(retries=6), timeout=60) as http,
+    ):
+        try:
+            yield http
+        finally:
+            process.terminate()
+
+
+def test_replicas_share_the_names_and_cover_for_each_other(tool, tmp_path):
+    (data := tmp_path / "data").mkdir()
+    for number in range(24):
+        (data / f"n{number}.jkl").write_text(JKL)
+    with Server(data) as first, Server(data) as second, proxy(tool("nginx"), tmp_path, [first, second]) as http:
+        for number in range(24):  # Using a method leaves a trace in the memory of the replica that answered.
+            http.post(f"/v1/collections/n{number}:A/count", json={"query": [], "method": "treedy"})
+            http.post(f"/v1/networks/n{number}/score", json={"orders": [[*"ABC"]], "method": "exact"})
+        sizes = [
+            [one["memory_bytes"] for one in replica.get("/v1/networks").json()["networks"]]
+            for replica in (first, second)
+        ]
+        cold, hot = min(sizes[0]), max(sizes[0])
+        assert set(zip(*sizes, strict=True)) == {(cold, hot), (hot, cold)}
+
+        answered = []
+
+        def query(number):
+            answered.append(
+                http.post(f"/v1/collections/n{number % 24}:A/count", json={"query": []}).json().get("log_count")
+            )
+
+        with ThreadPoolExecutor(6) as pool:
+            load = pool.map(query, range(2000))
+            eventually(lambda: len(answered) > 300)
+            first.kill()
+            before = len(answered)
+            list(load)
+        assert before < len(answered) == 2000
+        assert {round(value, 9) for value in answered} == {-2}
+        second.kill()
+        error_of(http.get("/v1/networks"), 503, "not_ready")
