@@ -1,20 +1,17 @@
-"""How kernels are compiled and cached.
+"""How kernels are compiled.
 
 Kernels never allocate: their callers hand them scratch space. That lets us turn off Numba's reference counting, whose
 atomic operations would cost more than a typical query.
 """
 
-import contextlib
-import hashlib
-import os
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core import caching
 from numpy.typing import NDArray
+
+from treedy.runtime.cache import KernelCache
 
 Words = NDArray[np.uint64]
 Floats = NDArray[np.float64]
@@ -30,7 +27,7 @@ _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrap
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls. Its machine code is cached on disk."""
     dispatcher = numba.njit(**_OPTIONS)(function)
-    dispatcher._cache = _Cache(function)
+    dispatcher._cache = KernelCache(function)
     return cast(Function, dispatcher)
 
 
@@ -66,63 +63,3 @@ def frozen(array: NDArray[Any]) -> NDArray[Any]:
     view = np.ascontiguousarray(array).view()
     view.flags.writeable = False
     return view
-
-
-def _kernel_digest() -> str:
-    """A hash of every file that holds compiled code. Numba alone misses a change to a callee in another file."""
-    digest = hashlib.sha256(f"{numba.__version__} {np.__version__}".encode())
-    for path in sorted(Path(__file__).parents[1].rglob("*.py")):
-        source = path.read_bytes()
-        if any(mark in source for mark in (b"@kernel", b"@routine", b"@inline", b"intrinsic(", b"np.dtype(")):
-            digest.update(source)
-    return digest.hexdigest()[:16]
-
-
-def _cache_folder() -> Path:
-    if chosen := os.environ.get("TREEDY_CACHE_DIR"):
-        return Path(chosen)
-    try:
-        return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "treedy"
-    except RuntimeError:  # A container's user may have no home.
-        return Path(__file__).parent / "__pycache__"
-
-
-_CACHE_PATH = _cache_folder() / _kernel_digest()
-
-
-class _Locator(caching._CacheLocator):  # type: ignore[misc]
-    """Keeps each version of the kernels in a folder of its own, which may be read-only."""
-
-    def __init__(self, source: str) -> None:
-        self._py_file = source
-
-    @classmethod
-    def from_function(cls, function: object, source: str) -> "_Locator":
-        return cls(source)
-
-    def get_cache_path(self) -> str:
-        return str(_CACHE_PATH)
-
-    def get_source_stamp(self) -> str:
-        return _CACHE_PATH.name
-
-    def get_disambiguator(self) -> str:
-        return ""
-
-
-class _CacheImpl(caching.CompileResultCacheImpl):  # type: ignore[misc]
-    _locator_classes = (_Locator,)
-
-
-class _Cache(caching.FunctionCache):  # type: ignore[misc]
-    """A cache that cannot be read or written costs a compilation, never an error."""
-
-    _impl_class = _CacheImpl
-
-    def load_overload(self, signature: object, context: object) -> Any:
-        with contextlib.suppress(OSError):
-            return super().load_overload(signature, context)
-
-    def save_overload(self, signature: object, code: object) -> None:
-        with contextlib.suppress(OSError):
-            super().save_overload(signature, code)
