@@ -230,19 +230,27 @@ def _weigh(tree: TunedTree, masks: Words, log_weights: Floats, order: Positions)
             _intersect(tree.entry_masks, first, end, words, tree.entry_masks[position * words :])
         else:
             end = first + entry.size
-            for index in range(first, end):  # Gathered apart, so that the cache misses overlap.
-                tree.weights[index] = log_weights[order[index]]
-            power, subtotal = np.floor(tree.weights[first] / weight_math.LN2), 0.0
-            for index in range(first, end):
-                mantissa, exponent = weight_math.split_log(tree.weights[index])
-                tree.weights[index] = mantissa * weight_math.value(exponent, power)
-                subtotal += tree.weights[index]
+            weights = tree.weights[first:end]
+            subtotal, power = _scale_block(log_weights, order[first:end], weights)
             total, scale = weight_math.add(total, scale, subtotal, power)
             entry.potential = weight_math.level_above(total, scale)
             rescale = weight_math.value(power, np.floor(entry.potential))
-            for index in range(first, end):
-                tree.weights[index] *= rescale
+            for index in range(len(weights)):
+                weights[index] *= rescale
             _intersect(tree.masks, first, end, words, tree.entry_masks[position * words :])
+
+
+@inline
+def _scale_block(log_weights: Floats, block: Positions, weights: Floats) -> tuple[float, float]:
+    """Write a block's weights, divided by a power of two near the first. Returns their sum, and that power."""
+    for index in range(len(block)):  # Gathered apart, so that the cache misses overlap.
+        weights[index] = log_weights[block[index]]
+    power, subtotal = np.floor(weights[0] / weight_math.LN2), 0.0
+    for index in range(len(block)):
+        mantissa, exponent = weight_math.split_log(weights[index])
+        weights[index] = mantissa * weight_math.value(exponent, power)
+        subtotal += weights[index]
+    return subtotal, power
 
 
 @inline

@@ -1,6 +1,5 @@
 """Order-MCMC: several chains on threads, their average, and whether they agree."""
 
-import math
 from dataclasses import dataclass
 from functools import partial
 
@@ -8,6 +7,7 @@ import numpy as np
 
 from treedy.index.dispatch import METHODS
 from treedy.index.engine import Engine
+from treedy.inference.diagnostics import MAX_R_HAT, split_r_hat
 from treedy.inference.orders import chain, queries
 from treedy.inference.orders.chain import Chain, Plan, Record
 from treedy.inference.orders.moves import WINDOW, Questions
@@ -19,8 +19,7 @@ MOVES = ("tempered", "swap")
 FEWEST_RUNGS, MOST_RUNGS = 4, 12  # Scores vary more in a larger network, so its ladder needs more rungs.
 INSERT_EVERY = 3  # The other sweeps make swaps, which let two near copies of a variable change places.
 FIRST_GAP = 0.5
-MAX_DISAGREEMENT = 0.1  # Chains have converged if no arc differs by more between two of them,
-MAX_R_HAT = 1.1  # and their traces look alike.
+MAX_DISAGREEMENT = 0.1  # Converged chains differ by no more on any arc.
 # Left to itself, a run doubles until its chains are this close, or each has asked about this many queries. A small
 # network, of which users expect most, gets twice that. A run that has not converged by then goes on to four times.
 AIMED_DISAGREEMENT = 0.025
@@ -62,60 +61,95 @@ class Options:
 
 def run(engine: Engine, options: Options, progress: Progress) -> McmcResult:
     """The run goes in stretches that end at T/4, T/2 and T steps. The first is burn-in, so a doubling drops one."""
-    names, insertions = engine.ground.names, options.moves == "tempered"
-    random = np.random.default_rng(options.seed)
-    chains = [_new_chain(engine, options, random) for _ in range(options.chains)]
-    ends = _stretch_ends(options.steps, len(names), insertions=insertions)
-    every = max(1, ends[2] // TRACE_POINTS)
-    traces = np.empty((len(chains), ends[-1] // every))
-    visited_orders = np.empty((*traces.shape, len(names)), np.uint16)
-    average_every = (
-        len(chains[0].orders) * INSERT_EVERY * insertions + len(names) // 2 + 1
-    )  # An average asks every variable.
+    chains = _Chains(engine, options)
+    chains.advance(0, progress)
+    latest = chains.advance(1, progress)
+    for stretch in range(2, len(chains.ends)):
+        earlier, latest = latest, chains.advance(stretch, progress)
+        estimates = np.minimum((earlier.sums + latest.sums) / (earlier.count + latest.count), 1.0)
+        if _may_stop(estimates, stretch):
+            break
+    return chains.result(estimates, burn_in=chains.ends[stretch - 2], end=chains.ends[stretch])
 
-    def advance(number: int, plan: Plan, parents: Floats, signals: Integers) -> None:
-        record = Record(parents, traces[number], visited_orders[number])
-        chain.run(engine.index, engine.scratch(options.method), chains[number], plan, record, signals)
 
-    def report(start: int, goal: int, done: int) -> None:
-        progress("Sampling orders", start * len(chains) + done, goal * len(chains))
+def _may_stop(estimates: Floats, stretch: int) -> bool:
+    chains, variables, _ = estimates.shape
+    if stretch + 1 >= USUAL_STRETCHES + (variables <= SMALL_NETWORK):
+        return _disagreement(estimates) <= MAX_DISAGREEMENT
+    return chains > 1 and _disagreement(estimates) <= AIMED_DISAGREEMENT
 
-    earlier, earlier_count = np.zeros((len(chains), len(names), len(names))), 0
-    for stretch, end in enumerate(ends):
-        plan = Plan(METHODS.index(options.method), INSERT_EVERY * insertions, end, stretch == 0, average_every, every)
-        sums, (start, averaged) = np.zeros_like(earlier), chains[0].state[["step", "averaged"]].item()
-        tasks = [partial(advance, number, plan, sums[number]) for number in range(len(chains))]
-        run_tasks(tasks, options.threads, partial(report, start, max(end, ends[2])))
-        count = int(chains[0].state["averaged"][0]) - averaged
-        if stretch >= 2:
-            estimates = np.minimum((earlier + sums) / (earlier_count + count), 1.0)
-            disagreement, burn_in = float(np.ptp(estimates, axis=0).max()), ends[stretch - 2]
-            spent = stretch + 1 >= USUAL_STRETCHES + (len(names) <= SMALL_NETWORK)
-            if disagreement <= (MAX_DISAGREEMENT if spent else AIMED_DISAGREEMENT) and (spent or len(chains) > 1):
-                break
-        earlier, earlier_count = sums, count
 
-    kept = slice(burn_in // every, end // every)
-    r_hat, states = split_r_hat(traces[:, kept], options.tolerance), np.concatenate([each.state for each in chains])
-    pool = visited_orders[:, kept].reshape(-1, len(names))
-    chosen = pool[np.linspace(0, len(pool), options.dags, endpoint=False).astype(np.int64)].astype(np.int64)
-    shown = np.arange(0, kept.stop, max(1, kept.stop // TRACE_POINTS))
-    return McmcResult(
-        variables=list(names),
-        arc_probabilities=estimates.mean(axis=0).T.copy(),
-        dags=queries.sample(engine, chosen, 1, options.seed, options.tolerance, options.method, None)[1],
-        trace=traces[:, shown],
-        trace_steps=((shown + 1) * every).tolist(),
-        converged=len(chains) > 1 and disagreement <= MAX_DISAGREEMENT and r_hat is not None and r_hat <= MAX_R_HAT,
-        r_hat=r_hat,
-        max_disagreement=disagreement if len(chains) > 1 else None,
-        acceptance_rate=float(states["moved"].sum() / max(states["tried"].sum(), 1)),
-        steps=end,
-        burn_in=burn_in,
-        chains=len(chains),
-        visited=int(states["visited"].sum()),
-        seed=options.seed,
-    )
+def _disagreement(estimates: Floats) -> float:
+    return float(np.ptp(estimates, axis=0).max())
+
+
+@dataclass(frozen=True)
+class _Marginals:
+    sums: Floats  # [chain, child, parent]
+    count: int
+
+
+class _Chains:
+    """A run's chains, with the scores and orders that they have passed."""
+
+    def __init__(self, engine: Engine, options: Options) -> None:
+        self._engine, self._options, self._names = engine, options, engine.ground.names
+        random, insertions = np.random.default_rng(options.seed), options.moves == "tempered"
+        self._chains = [_new_chain(engine, options, random) for _ in range(options.chains)]
+        self.ends = _stretch_ends(options.steps, len(self._names), insertions=insertions)
+        self._insert_every, self._record_every = INSERT_EVERY * insertions, max(1, self.ends[2] // TRACE_POINTS)
+        self._traces = np.empty((options.chains, self.ends[-1] // self._record_every))
+        self._orders = np.empty((*self._traces.shape, len(self._names)), np.uint16)
+
+    def advance(self, stretch: int, progress: Progress) -> _Marginals:
+        """Run every chain to the end of a stretch."""
+        options, first, variables = self._options, self._chains[0], len(self._names)
+        average_every = len(first.orders) * self._insert_every + variables // 2 + 1  # An average asks every variable.
+        method, end = METHODS.index(options.method), self.ends[stretch]
+        plan = Plan(method, self._insert_every, end, stretch == 0, average_every, self._record_every)
+        sums = np.zeros((options.chains, variables, variables))
+        start, averaged = first.state[["step", "averaged"]].item()
+
+        def task(number: int, signals: Integers) -> None:
+            record = Record(sums[number], self._traces[number], self._orders[number])
+            scratch = self._engine.scratch(options.method)
+            chain.run(self._engine.index, scratch, self._chains[number], plan, record, signals)
+
+        def report(done: int) -> None:
+            progress("Sampling orders", start * options.chains + done, max(end, self.ends[2]) * options.chains)
+
+        run_tasks([partial(task, number) for number in range(options.chains)], options.threads, report)
+        return _Marginals(sums, int(first.state["averaged"][0]) - averaged)
+
+    def result(self, estimates: Floats, burn_in: int, end: int) -> McmcResult:
+        options, every = self._options, self._record_every
+        kept, states = slice(burn_in // every, end // every), np.concatenate([each.state for each in self._chains])
+        r_hat = split_r_hat(self._traces[:, kept], options.tolerance)
+        disagreement = _disagreement(estimates) if options.chains > 1 else None
+        arcs_agree = disagreement is not None and disagreement <= MAX_DISAGREEMENT
+        shown = np.arange(0, kept.stop, max(1, kept.stop // TRACE_POINTS))
+        return McmcResult(
+            variables=list(self._names),
+            arc_probabilities=estimates.mean(axis=0).T.copy(),
+            dags=self._dags(kept),
+            trace=self._traces[:, shown],
+            trace_steps=((shown + 1) * every).tolist(),
+            converged=arcs_agree and r_hat is not None and r_hat <= MAX_R_HAT,
+            r_hat=r_hat,
+            max_disagreement=disagreement,
+            acceptance_rate=float(states["moved"].sum() / max(states["tried"].sum(), 1)),
+            steps=end,
+            burn_in=burn_in,
+            chains=options.chains,
+            visited=int(states["visited"].sum()),
+            seed=options.seed,
+        )
+
+    def _dags(self, kept: slice) -> list[queries.Dag]:
+        """One for each of some evenly spaced orders."""
+        options, pool = self._options, self._orders[:, kept].reshape(-1, len(self._names))
+        chosen = pool[np.linspace(0, len(pool), options.dags, endpoint=False).astype(np.int64)].astype(np.int64)
+        return queries.sample(self._engine, chosen, 1, options.seed, options.tolerance, options.method, None)[1]
 
 
 def _stretch_ends(steps: int | None, variables: int, *, insertions: bool) -> list[int]:
@@ -143,15 +177,3 @@ def _new_chain(engine: Engine, options: Options, random: np.random.Generator) ->
         batch=batch,
         odds=np.empty(count),
     )
-
-
-def split_r_hat(traces: Floats, resolution: float) -> float | None:
-    """Gelman and Rubin's ratio, over the halves of each trace. Scores closer than `resolution` count as equal."""
-    half = traces.shape[1] // 2
-    if half < 2:
-        return None
-    halves = np.concatenate([traces[:, :half], traces[:, -half:]])
-    if np.ptp(halves) <= resolution + 1e-12 * (1 + np.abs(halves).max()):
-        return 1.0
-    within, between = halves.var(axis=1, ddof=1).mean(), halves.mean(axis=1).var(ddof=1)
-    return math.sqrt((half - 1) / half + between / within) if within > 0 else None
