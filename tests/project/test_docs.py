@@ -14,7 +14,7 @@ from tests.servers import environment
 from treedy_service.errors import STATUSES
 from treedy_service.settings import Settings, option_of
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 PAGES = {path.name: path for path in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}
 
 

@@ -10,7 +10,7 @@ import treedy
 from treedy_service import client
 from treedy_service.cli import app
 
-PINNED = Path(__file__).parent / "fixtures/surface.txt"
+PINNED = Path(__file__).parents[1] / "fixtures/surface.txt"
 
 
 def signature(function):
