@@ -1,3 +1,4 @@
+import importlib
 import json
 import tempfile
 from pathlib import Path
@@ -6,12 +7,11 @@ from typing import Annotated
 import typer
 
 import treedy
-from benchmarks import artificial, learning, networks, plots, scaling, service, soak, summary
+from benchmarks import plots, summary
 from benchmarks.queries import Options, Row
 
-PARTS = {
-    part.__name__.rpartition(".")[2]: part.measure for part in (artificial, networks, scaling, learning, service, soak)
-}
+# A part is a module of this folder with a function `measure`.
+PARTS = [path.stem for path in sorted(Path(__file__).parent.glob("*.py")) if "\ndef measure(" in path.read_text()]
 
 
 def main(
@@ -35,7 +35,7 @@ def main(
     results: dict[str, list[Row]] = {name: [] for name in chosen}
     for name in chosen:
         with tempfile.TemporaryDirectory() as scratch:
-            for row in PARTS[name](Options(quick, tables, Path(scratch))):
+            for row in importlib.import_module(f"benchmarks.{name}").measure(Options(quick, tables, Path(scratch))):
                 results[name].append(row)
                 print(
                     ", ".join(

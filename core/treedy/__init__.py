@@ -26,7 +26,9 @@ from treedy.inference.orders.mcmc import McmcResult
 from treedy.inference.orders.queries import DagSamples, OrderScore
 from treedy.learning.score_table import score_table
 from treedy.network import Network
+from treedy.posterior.posterior import Posterior
 from treedy.runtime.memory import memory_limit
+from treedy.runtime.threads import cpu_limit
 from treedy.tables.reading import read_table
 from treedy.tables.table import Table
 from treedy.warmup import warm_up
@@ -46,6 +48,7 @@ __all__ = [
     "Network",
     "NotACollectionError",
     "OrderScore",
+    "Posterior",
     "Request",
     "SampleResult",
     "Samples",
@@ -55,6 +58,7 @@ __all__ = [
     "WorkLimitError",
     "ZeroWeightError",
     "count_batch",
+    "cpu_limit",
     "generate",
     "load",
     "memory_limit",

@@ -22,7 +22,7 @@ from treedy.runtime.arguments import (
 )
 from treedy.runtime.memory import require_memory
 from treedy.runtime.progress import Progress, silent
-from treedy.runtime.threads import cores
+from treedy.runtime.threads import cpu_limit
 
 MAX_CHAINS = 1024
 
@@ -134,7 +134,7 @@ class Network(Mapping[str, Collection]):
             checked_method(method),
             checked_choice("moves", moves, mcmc.MOVES),
             seed_or_random(seed),
-            cores() if threads is None else checked_integer("threads", threads, 1, MAX_CHAINS),
+            cpu_limit() if threads is None else checked_integer("threads", threads, 1, MAX_CHAINS),
         )
         needed = len(self) * (32 * options.chains * len(self) + options.dags * (200 + 32 * self._engine.ground.words))
         require_memory(needed, f"a run with {options.chains} chains and {options.dags:,} DAGs")

@@ -19,7 +19,7 @@ from treedy.runtime.jit import Floats, Integers, Words, kernel
 from treedy.runtime.limits import MAX_LOG_WEIGHT, MAX_SETS
 from treedy.runtime.memory import in_units, memory_limit
 from treedy.runtime.progress import Progress, silent
-from treedy.runtime.threads import cores
+from treedy.runtime.threads import cpu_limit
 from treedy.scoring import discrete, gaussian
 from treedy.tables.table import Table
 
@@ -48,7 +48,7 @@ def score_table(
     table.check(checked_choice("score", score, SCORES))
     ground, columns, count = table._ground, table._columns, len(table.columns)
     ess, most = checked_number("ess", ess, 1e-6, 1e6), min(checked_integer("max_parents", max_parents, 0), count - 1)
-    threads = cores() if threads is None else checked_integer("threads", threads, 1, 1024)
+    threads = cpu_limit() if threads is None else checked_integer("threads", threads, 1, 1024)
     arcs = _arcs(ground, forbidden)
     _check_memory(table, most, threads, score, memory_limit() if max_memory is None else max_memory)
 

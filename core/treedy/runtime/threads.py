@@ -13,7 +13,7 @@ _ROW = 16  # Each task's signals have cache lines of their own.
 _REPORT_SECONDS = 0.05
 
 
-def cores() -> int:
+def cpu_limit() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from treedy.index.dispatch import METHODS
 from treedy.index.engine import Engine
 from treedy.inference.diagnostics import MAX_R_HAT, split_r_hat
+from treedy.inference.estimates import Dag
 from treedy.inference.orders import chain, queries
 from treedy.inference.orders.chain import Chain, Plan, Record
 from treedy.inference.orders.moves import WINDOW, Questions
@@ -33,7 +34,7 @@ TRACE_POINTS = 400
 class McmcResult:
     variables: list[str]
     arc_probabilities: Floats  # Row = parent, column = child.
-    dags: list[queries.Dag]
+    dags: list[Dag]
     trace: Floats  # A row a chain: the order's log score at each of `trace_steps`.
     trace_steps: list[int]
     converged: bool
@@ -145,7 +146,7 @@ class _Chains:
             seed=options.seed,
         )
 
-    def _dags(self, kept: slice) -> list[queries.Dag]:
+    def _dags(self, kept: slice) -> list[Dag]:
         """One for each of some evenly spaced orders."""
         options, pool = self._options, self._orders[:, kept].reshape(-1, len(self._names))
         chosen = pool[np.linspace(0, len(pool), options.dags, endpoint=False).astype(np.int64)].astype(np.int64)

@@ -12,9 +12,8 @@ from treedy.index.dispatch import ANSWER, REQUEST, Batch
 from treedy.index.engine import Engine
 from treedy.index.ground import Ground
 from treedy.index.subsets import singletons
+from treedy.inference.estimates import Dag
 from treedy.runtime.jit import Integers, Words, frozen
-
-Dag = dict[str, list[str]]
 
 
 @dataclass(slots=True)
