@@ -3,6 +3,8 @@
 import difflib
 from collections.abc import Iterable
 
+_LISTED = 5
+
 
 class TreedyError(Exception):
     """The base of the library's errors. `index` is the position of the query at fault, in a batch."""
@@ -62,3 +64,10 @@ def suggestion(name: str, known: Iterable[str]) -> str:
     folded = {other.casefold(): other for other in known if abs(len(other) - len(name)) <= 8}
     nearest = difflib.get_close_matches(name.casefold(), folded, n=1) if len(name) <= 100 else []
     return f"; did you mean {quote(folded[nearest[0]])}?" if nearest else ""
+
+
+def listed(items: Iterable[str], separator: str = ", ") -> str:
+    """The first few of some items, and a count of the rest."""
+    every = list(items)
+    shown = every if len(every) <= _LISTED + 1 else [*every[:_LISTED], f"and {len(every) - _LISTED:,} more"]
+    return separator.join(shown)

@@ -11,6 +11,7 @@ from treedy.formats.scores import jkl, pss
 from treedy.formats.stored import treedy_file
 from treedy.network import Network
 from treedy.runtime.arguments import checked_choice
+from treedy.runtime.options import option
 from treedy.runtime.progress import Progress, silent
 from treedy.text import delimited
 from treedy.text.decoding import Text
@@ -85,4 +86,6 @@ def _format_of(text: Text, fallback: str | None) -> str:
             f"expected JSON, CSV with set and weight columns, a score file or a .treedy file, found {quote(lines[0])}"
         )
     line = text.head.count("\n", 0, text.head.find(lines[0])) + 1
-    raise NotACollectionError(text.source.name, line, f"{cause}. If each line is a set, say --format baskets")
+    raise NotACollectionError(
+        text.source.name, line, f"{cause}. If each line is a set, say {option('format', 'baskets')}"
+    )

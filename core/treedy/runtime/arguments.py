@@ -6,6 +6,7 @@ from collections.abc import Collection
 import numpy as np
 
 from treedy.errors import InvalidInputError, quote, suggestion
+from treedy.runtime.options import option
 
 DEFAULT_TOLERANCE = 0.01
 SEEDS = 2**53  # The seeds that we choose stay below this, so that JavaScript keeps them whole.
@@ -14,7 +15,7 @@ SEEDS = 2**53  # The seeds that we choose stay below this, so that JavaScript ke
 def checked_number(name: str, value: float, lowest: float, highest: float) -> float:
     number = isinstance(value, int | float | np.integer | np.floating) and not isinstance(value, bool)
     if not number or not lowest <= value <= highest:
-        raise InvalidInputError(f"{name} must be a number from {lowest:g} to {highest:g}, not {quote(value)}")
+        raise InvalidInputError(f"{option(name)} must be a number from {lowest:g} to {highest:g}, not {quote(value)}")
     return float(value)
 
 
@@ -27,14 +28,14 @@ def checked_tolerance(tolerance: float) -> float:
 def checked_choice(name: str, value: str, choices: Collection[str]) -> str:
     if not isinstance(value, str) or value not in choices:
         hint = suggestion(value, choices) if isinstance(value, str) else ""
-        raise InvalidInputError(f"{name} must be one of {', '.join(choices)}, not {quote(value)}{hint}")
+        raise InvalidInputError(f"{option(name)} must be one of {', '.join(choices)}, not {quote(value)}{hint}")
     return value
 
 
 def checked_integer(name: str, value: int, lowest: int, highest: int = 2**62) -> int:
     if isinstance(value, bool) or not isinstance(value, int | np.integer) or not lowest <= value <= highest:
         span = f"of at least {lowest}" if highest == 2**62 else f"from {lowest} to {highest}"
-        raise InvalidInputError(f"{name} must be an integer {span}, not {quote(value)}")
+        raise InvalidInputError(f"{option(name)} must be an integer {span}, not {quote(value)}")
     return int(value)
 
 

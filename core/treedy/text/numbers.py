@@ -5,6 +5,7 @@ import sys
 from collections.abc import Iterable
 
 from treedy.errors import InvalidInputError, quote
+from treedy.runtime.options import option
 
 _NUMBER = re.compile(r"[-+]?(?:(?:\d+(?:\.\d*)?|\.\d+)(?:e[-+]?\d+)?|inf|infinity|nan)", re.ASCII | re.IGNORECASE)
 _GROUPED = {
@@ -16,7 +17,7 @@ _SEPARATORS = re.compile(r"[., '\u00a0\u202f]")
 
 def check_decimal(decimal: str | None) -> None:
     if decimal not in (None, ".", ","):
-        raise InvalidInputError(f"decimal must be '.' or ',', not {quote(decimal)}")
+        raise InvalidInputError(f"{option('decimal')} must be '.' or ',', not {quote(decimal)}")
 
 
 def plain_number(cell: str, decimal: str | None = ".") -> str | None:
@@ -49,7 +50,7 @@ def decimal_mark(cells: Iterable[str], delimiter: str) -> str:
     usual = "," if delimiter == ";" else "."  # Semicolons are how spreadsheets with decimal commas save.
     if odd := doubtful.get("." if usual == "," else ","):
         cause = f"the {'comma' if ',' in odd else 'point'} in {quote(odd)} may mark decimals or thousands"
-        raise InvalidInputError(f"{cause}; say --decimal ',' or --decimal '.'")
+        raise InvalidInputError(f"{cause}; say {option('decimal', ',')} or {option('decimal', '.')}")
     return usual
 
 
