@@ -6,6 +6,7 @@ is never dropped, since it outweighs its own subsets. So every count loses at mo
 """
 
 import numpy as np
+from numpy.typing import NDArray
 
 from treedy.index.sets import Sets
 from treedy.kernels.bits import ONE, ZERO, lowest_bit
@@ -17,20 +18,25 @@ SEARCHED_SIZE = 10  # A set up to this size has all its subsets looked up. A lar
 
 
 def pruned(sets: Sets, share: float) -> Sets:
-    """The sets that stay, in their order, if each count may lose `share`, which is below 1."""
-    anchors, log_weights = anchors_of(sets), sets.log_weights
+    """The sets that stay, in their order, if each count may lose `share`, which is at most 1."""
+    kept = ~light_sets(sets, share)[0]
+    return Sets(sets.elements, sets.masks[kept], sets.log_weights[kept])
+
+
+def light_sets(sets: Sets, share: float) -> tuple[NDArray[np.bool_], Integers]:
+    """Which sets can go, and each set's anchor."""
+    anchors = anchors_of(sets)
     with np.errstate(over="ignore", under="ignore", invalid="ignore"):
-        ratios = np.where(anchors == NONE, np.inf, np.exp(log_weights - log_weights[anchors]))
+        ratios = np.where(anchors == NONE, np.inf, np.exp(sets.log_weights - sets.log_weights[anchors]))
     # Most sets are too light to pass the share even all together. They need no sorting.
-    negligible = ratios < share / max(len(ratios), 1)
-    spent = np.bincount(anchors[negligible], ratios[negligible], len(ratios))
-    light = np.flatnonzero(~negligible & (ratios < share))
-    light = light[np.lexsort((ratios[light], anchors[light]))]
-    totals, firsts = np.cumsum(ratios[light]), np.searchsorted(anchors[light], anchors[light])
-    totals += spent[anchors[light]] - totals[firsts] + ratios[light][firsts]
-    kept = ~negligible
-    kept[light[totals <= share]] = False
-    return Sets(sets.elements, sets.masks[kept], log_weights[kept])
+    light = ratios < share / max(len(ratios), 1)
+    spent = np.bincount(anchors[light], ratios[light], len(ratios))
+    rest = np.flatnonzero(~light & (ratios < min(share, 1.0)))
+    rest = rest[np.lexsort((ratios[rest], anchors[rest]))]
+    totals, firsts = np.cumsum(ratios[rest]), np.searchsorted(anchors[rest], anchors[rest])
+    totals += spent[anchors[rest]] - totals[firsts] + ratios[rest][firsts]
+    light[rest[totals <= share]] = True
+    return light, anchors
 
 
 def anchors_of(sets: Sets) -> Integers:

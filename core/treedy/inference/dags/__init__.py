@@ -1,0 +1,1 @@
+"""The block sampler, which counts each DAG once. docs/bayes.md describes its move."""

@@ -1,0 +1,42 @@
+"""A chain's first DAG."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from treedy.errors import ZeroWeightError, quote
+from treedy.inference.dags.chain import SetNumbers
+from treedy.inference.dags.space import Members, Space
+from treedy.runtime.jit import Integers, kernel
+
+_NAMED = 5
+
+
+def first_dag(space: Space, names: Sequence[str], random: np.random.Generator) -> SetNumbers:
+    """The best DAG of a random order. A variable that has no parent set among those before it waits for a later turn.
+
+    Placing a variable never hinders another, so this fails only if there is no DAG at all.
+    """
+    dag, placed = np.zeros(len(names), np.int32), np.arange(len(names) + 1) == len(names)
+    cores = space.cores.view(np.uint16)
+    while _place(space.first_groups, cores, random.permutation(np.flatnonzero(~placed)), placed, dag):
+        pass
+    if waiting := [quote(names[variable]) for variable in np.flatnonzero(~placed)]:
+        listed = ", ".join(waiting[:_NAMED]) + (f" and {len(waiting) - _NAMED:,} more" if waiting[_NAMED:] else "")
+        raise ZeroWeightError(f"no DAG has positive weight: every parent set of {listed} has none, or closes a cycle")
+    return space.first_sets[dag].astype(np.int32)
+
+
+@kernel
+def _place(first_groups: Integers, cores: Members, order: Integers, placed: NDArray[np.bool_], groups: SetNumbers) -> int:
+    count = 0
+    for variable in order:
+        for group in range(first_groups[variable], first_groups[variable + 1]):
+            fits = True
+            for parent in cores[group]:
+                fits &= placed[parent]
+            if fits:
+                placed[variable], groups[variable], count = True, group, count + 1
+                break
+    return count
