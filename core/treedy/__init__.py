@@ -28,6 +28,7 @@ from treedy.learning.score_table import score_table
 from treedy.network import Network
 from treedy.posterior.posterior import Posterior
 from treedy.runtime.memory import memory_limit
+from treedy.runtime.options import option_style
 from treedy.runtime.threads import cpu_limit
 from treedy.tables.reading import read_table
 from treedy.tables.table import Table
@@ -62,6 +63,7 @@ __all__ = [
     "generate",
     "load",
     "memory_limit",
+    "option_style",
     "output_format",
     "read_table",
     "sample_batch",

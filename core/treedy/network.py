@@ -7,24 +7,26 @@ import numpy as np
 
 from treedy.collection.collection import Collection, Elements
 from treedy.errors import UnknownElementError, quote, suggestion
-from treedy.index.engine import Engine, checked_method
+from treedy.index.engine import Engine, build_tree, checked_method
 from treedy.index.ground import Element, element_name
+from treedy.inference.dags import sampler
+from treedy.inference.dags.building import space_of
 from treedy.inference.orders import mcmc
 from treedy.inference.orders.mcmc import McmcResult
 from treedy.inference.orders.queries import DagSamples, OrderScore, checked_order, checked_orders, sample, score
+from treedy.posterior.posterior import Posterior
 from treedy.runtime.arguments import (
     DEFAULT_TOLERANCE,
     checked_budget,
-    checked_choice,
     checked_integer,
+    checked_number,
     checked_tolerance,
     seed_or_random,
 )
-from treedy.runtime.memory import require_memory
+from treedy.runtime.memory import within_memory
 from treedy.runtime.progress import Progress, silent
-from treedy.runtime.threads import cpu_limit
-
-MAX_CHAINS = 1024
+from treedy.runtime.workers import Threads, checked_threads
+from treedy.scoring.pruning import pruned, recorded_epsilon
 
 
 class Network(Mapping[str, Collection]):
@@ -108,6 +110,7 @@ class Network(Mapping[str, Collection]):
         (total,), dags = sample(self._engine, rows, size, seed, tolerance, method, checked_budget(max_visited))
         return DagSamples(total.log_score, total.log_upper_bound, total.visited, dags, seed)
 
+    @within_memory("sampling")
     def mcmc(
         self,
         *,
@@ -121,22 +124,50 @@ class Network(Mapping[str, Collection]):
         threads: int | None = None,
         progress: Progress = silent,
     ) -> McmcResult:
-        """The posterior probability of every arc, by order-MCMC. Look at `converged` before you trust it.
+        """Every arc's probability by order-MCMC, which counts a DAG once for each order that it fits.
 
-        Without `steps`, the run grows until its chains agree, up to a fixed amount of work. `moves` is `tempered`
-        (insertions with parallel tempering) or `swap` (the plain chain of Friedman and Koller).
+        Look at `converged` before you trust it. Without `steps`, the run grows until its chains agree, up to a fixed
+        amount of work. `moves` is `tempered` (insertions with parallel tempering) or `swap` (Friedman and Koller's).
         """
-        options = mcmc.Options(
-            None if steps is None else checked_integer("steps", steps, 1),
-            checked_integer("chains", chains, 1, MAX_CHAINS),
-            checked_integer("dags", dags, 0),
-            checked_tolerance(tolerance),
-            checked_method(method),
-            checked_choice("moves", moves, mcmc.MOVES),
-            seed_or_random(seed),
-            cpu_limit() if threads is None else checked_integer("threads", threads, 1, MAX_CHAINS),
-        )
-        needed = len(self) * (32 * options.chains * len(self) + options.dags * (200 + 32 * self._engine.ground.words))
-        require_memory(needed, f"a run with {options.chains} chains and {options.dags:,} DAGs")
+        options = mcmc.checked_options(self._engine, steps, chains, dags, tolerance, method, moves, seed, threads)
         self.prepare(method)
-        return mcmc.run(self._engine, options, progress)
+        return mcmc.run(self._engine, options, progress).result
+
+    @within_memory("sampling")
+    def posterior(
+        self,
+        *,
+        seed: int | None = None,
+        chains: int = 4,
+        precision: float = sampler.DEFAULT_PRECISION,
+        steps: int | None = None,
+        dags: int = 100,
+        threads: int | None = None,
+        max_memory: int | None = None,
+        progress: Progress = silent,
+    ) -> Posterior:
+        """The posterior over DAGs, each counted once. Look at `converged` before you trust it.
+
+        The run goes on until no arc should be off by more than `precision`, or until a fixed amount of work. `steps`
+        fixes the moves of each chain instead. A seed fixes the result, whatever the number of threads.
+        """
+        options, threads = sampler.checked_options(steps, chains, dags, precision, seed), checked_threads(threads)
+        sampler.require_room(len(self), options, max_memory)
+        space = space_of(self._engine.sets, len(self), threads, max_memory, progress)
+        sampler.require_room(len(self), options, max_memory, len(space.arc_parents))
+        estimates = sampler.run(space, self.variables, options, Threads(threads), progress)
+        return Posterior(**vars(estimates), scoring=dict(self.scoring))
+
+    @within_memory("pruning")
+    def prune(self, epsilon: float = 0.01) -> "Network":
+        """The network without the parent sets that cannot matter.
+
+        The posterior over DAGs, or orders, moves by at most `epsilon` in total variation, and each count loses at most
+        a share epsilon / n. That does not hold for counts with `any_of`, or if an arc is required afterwards.
+        """
+        epsilon, ground = checked_number("epsilon", epsilon, 0, 1), self._engine.ground
+        trees = (
+            build_tree(ground, pruned(self._engine.sets(child), epsilon / len(self))) for child in range(len(self))
+        )
+        total = recorded_epsilon(self.scoring) + epsilon
+        return Network(Engine.join(ground, trees), self.scoring | ({"prune": min(total, 1.0)} if total else {}))

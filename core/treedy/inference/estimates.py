@@ -1,5 +1,6 @@
 """What a run of any sampler finds."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -49,3 +50,21 @@ class Estimates:
     chains: int
     visited: int
     seed: int
+
+
+def named_dags(names: Sequence[str], dags: Parents) -> list[Dag]:
+    return [
+        {name: [names[parent] for parent in row if parent != NO_PARENT] for name, row in zip(names, dag, strict=True)}
+        for dag in dags.tolist()
+    ]
+
+
+def numbered_dags(names: Sequence[str], dags: Sequence[Dag]) -> Parents:
+    numbers = {name: number for number, name in enumerate(names)}
+    width = max((len(parents) for dag in dags for parents in dag.values()), default=0)
+    rows = np.full((len(dags), len(names), max(width, 1)), NO_PARENT, np.int32)
+    for row, dag in zip(rows, dags, strict=True):
+        for child, parents in dag.items():
+            if parents:
+                row[numbers[child], : len(parents)] = sorted(numbers[parent] for parent in parents)
+    return rows

@@ -5,6 +5,9 @@ while together they weigh at most `share` of the anchor. A query that holds a dr
 is never dropped, since it outweighs its own subsets. So every count loses at most that share.
 """
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -21,6 +24,12 @@ def pruned(sets: Sets, share: float) -> Sets:
     """The sets that stay, in their order, if each count may lose `share`, which is at most 1."""
     kept = ~light_sets(sets, share)[0]
     return Sets(sets.elements, sets.masks[kept], sets.log_weights[kept])
+
+
+def recorded_epsilon(scoring: Mapping[str, Any]) -> float:
+    """How far a network has been pruned already."""
+    epsilon = scoring.get("prune")
+    return float(epsilon) if isinstance(epsilon, int | float) else 0.0
 
 
 def light_sets(sets: Sets, share: float) -> tuple[NDArray[np.bool_], Integers]:

@@ -1,8 +1,8 @@
 """Choosing a block of variables, and what each parent set needs of it.
 
 With the block's parents taken away, a variable's *label* is the members that it descends from, a bit each; a member's
-label is itself. A parent set *needs* the union of its labels. The whole graph is acyclic just if no member needs itself,
-directly or through others. Labels are found on demand, so a move costs nothing in the parts of the graph far from it.
+label is itself. A parent set *needs* the union of its labels. The whole graph is acyclic just if no member needs
+itself, directly or through others. Labels are found on demand, so the far parts of the graph cost a move nothing.
 """
 
 from typing import NamedTuple

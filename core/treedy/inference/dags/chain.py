@@ -14,8 +14,7 @@ from treedy.runtime.threads import DONE, STOP
 
 SetNumbers = NDArray[np.int32]  # A DAG, as each variable's parent set in the space.
 VISITED, PROPOSED, ACCEPTED, CELLS = range(4)
-import os
-EXTRA = int(os.environ.get("PROP", 3))
+FEWEST_PROPOSALS = 3
 
 
 class Leg(NamedTuple):
@@ -89,7 +88,7 @@ def _move(space: Space, weights: Weights, work: Work, size: int, always_accept: 
     counts[CELLS] += size << size
     sum_orders(work, size)
     ways = present_ways(work, size)
-    for _ in range(EXTRA + ((1 << size) >> 6)):
+    for _ in range(FEWEST_PROPOSALS + ((1 << size) >> 6)):
         proposed_ways = propose(space, weights, work, size)
         counts[PROPOSED] += 1
         if proposed_ways != VOID and (always_accept or fraction(work) * proposed_ways < ways):

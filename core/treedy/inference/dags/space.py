@@ -1,25 +1,25 @@
 """Every variable's parent sets, laid out for the block move.
 
 Light sets are folded into their anchors (see `scoring.pruning`). A *group* is such an anchor, its *core*, with the sets
-folded into it, which all contain it. The move reads groups, the heaviest first, and looks into one only once it is drawn.
+folded into it, which all contain it. The move reads groups, the heaviest first, and opens only those that it draws.
 """
 
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from treedy.index.sets import Sets
 from treedy.inference.dags import wide_numbers
+from treedy.inference.estimates import NO_PARENT, Parents
 from treedy.kernels.bits import ONE, lowest_bit
 from treedy.runtime.jit import Floats, Integers, Words, frozen, kernel
 from treedy.scoring.pruning import light_sets
 
 Members = NDArray[np.uint16]  # Rows of variables' numbers, padded with the number of variables.
 SLOTS = 4  # Members in a word.
-import os
-FOLDED_SHARE = float(os.environ.get("FOLD", 0.3))  # Of its core's weight. More makes fewer groups, and more proposals that are void.
+FOLDED_SHARE = 0.3  # Of its core's weight. More makes fewer groups, and more proposals that are void.
 
 
 class Space(NamedTuple):
@@ -85,7 +85,7 @@ def members_of(sets: Sets, variable_count: int) -> Members:
     width = int(np.bitwise_count(sets.masks).sum(axis=1, dtype=np.uint16).max(initial=1))
     members = np.full((len(sets.masks), width), variable_count, np.uint16)
     _list_members(frozen(sets.masks), frozen(sets.elements), members)
-    return members
+    return members if np.all(np.diff(sets.elements) > 0) else np.sort(members, axis=1)
 
 
 @kernel
@@ -136,3 +136,40 @@ def weights_of(space: Space, power: float = 1.0) -> Weights:
         for first, end in zip(starts[:-1].tolist(), starts[1:].tolist(), strict=True):
             log_tails[first : end - 1] = np.logaddexp.accumulate(logs[first + 1 : end][::-1])[::-1]
     return Weights(*wide_numbers.from_logs(logs), *wide_numbers.from_logs(log_tails), log_tails)
+
+
+def cores_only(space: Space) -> tuple[Space, Integers]:
+    """The space without the folded sets, and the number that each of its sets had."""
+    firsts, children = space.first_sets[:-1], np.repeat(np.arange(space.variable_count), np.diff(space.first_groups))
+    kept = firsts[np.lexsort((-space.log_weights[firsts], children))]
+    parents, log_weights = space.parents[kept], space.log_weights[kept]
+    by_set = {"parents": parents, "log_weights": log_weights, "shares": np.ones(len(kept)), "arcs": space.arcs[kept]}
+    return space._replace(cores=parents, first_sets=np.arange(len(kept) + 1), log_totals=log_weights, **by_set), kept
+
+
+def parents_of(space: Space, dags: NDArray[np.int32]) -> Parents:
+    """Some DAGs, from the numbers of their sets."""
+    members = space.members[dags]
+    width = int(np.count_nonzero((members < space.variable_count).any(axis=(0, 1))))
+    parents = members[:, :, : max(width, 1)].astype(np.int32)
+    parents[parents == space.variable_count] = NO_PARENT
+    return parents
+
+
+def set_numbers(space: Space, dags: Parents) -> NDArray[np.int32]:
+    """The number of each parent set of some DAGs, or -1 for one that the space lacks."""
+    count, firsts = space.variable_count, space.first_sets[space.first_groups]
+    width = max(dags.shape[2], space.members.shape[1])
+
+    def keys(rows: NDArray[Any]) -> NDArray[np.void]:
+        padded = np.full((len(rows), width), count, np.uint16)
+        padded[:, : rows.shape[1]] = np.where(rows == NO_PARENT, count, rows)
+        return padded.view(f"V{2 * width}")[:, 0]
+
+    numbers = np.empty(dags.shape[:2], np.int32)
+    for child in range(count):
+        listed, wanted = keys(space.members[firsts[child] : firsts[child + 1]]), keys(dags[:, child])
+        order = listed.argsort()
+        found = order[np.searchsorted(listed, wanted, sorter=order) % len(order)]
+        numbers[:, child] = np.where(listed[found] == wanted, firsts[child] + found, -1)
+    return numbers

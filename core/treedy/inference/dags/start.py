@@ -5,12 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from treedy.errors import ZeroWeightError, quote
+from treedy.errors import ZeroWeightError, listed, quote
 from treedy.inference.dags.chain import SetNumbers
 from treedy.inference.dags.space import Members, Space
 from treedy.runtime.jit import Integers, kernel
-
-_NAMED = 5
 
 
 def first_dag(space: Space, names: Sequence[str], random: np.random.Generator) -> SetNumbers:
@@ -23,13 +21,15 @@ def first_dag(space: Space, names: Sequence[str], random: np.random.Generator) -
     while _place(space.first_groups, cores, random.permutation(np.flatnonzero(~placed)), placed, dag):
         pass
     if waiting := [quote(names[variable]) for variable in np.flatnonzero(~placed)]:
-        listed = ", ".join(waiting[:_NAMED]) + (f" and {len(waiting) - _NAMED:,} more" if waiting[_NAMED:] else "")
-        raise ZeroWeightError(f"no DAG has positive weight: every parent set of {listed} has none, or closes a cycle")
+        cause = f"each parent set of {listed(waiting)} has weight zero, or leads to a cycle"
+        raise ZeroWeightError(f"there is no DAG of positive weight: {cause}")
     return space.first_sets[dag].astype(np.int32)
 
 
 @kernel
-def _place(first_groups: Integers, cores: Members, order: Integers, placed: NDArray[np.bool_], groups: SetNumbers) -> int:
+def _place(
+    first_groups: Integers, cores: Members, order: Integers, placed: NDArray[np.bool_], groups: SetNumbers
+) -> int:
     count = 0
     for variable in order:
         for group in range(first_groups[variable], first_groups[variable + 1]):

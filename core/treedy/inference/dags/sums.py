@@ -12,8 +12,7 @@ from treedy.inference.dags.wide_numbers import LANES, ZERO_EXPONENT, add_lanes, 
 from treedy.kernels.bits import lowest_bit
 from treedy.runtime.jit import inline
 
-import os
-UNREAD_SHARE = float(os.environ.get("UNREAD", 0.3))  # Reading stops once the rest weighs this share of the groups that fit every order.
+UNREAD_SHARE = 0.3  # Reading stops once the rest weighs this share of the groups that fit every order.
 
 
 @inline

@@ -53,7 +53,9 @@ def _add_lanes(context: Any, mantissas: Any, exponents: Any, target: Any, source
 
         def scaled(mantissa: Any, exponent: Any) -> Any:
             field = builder.fadd(higher(builder.fsub(exponent, top), doubles(-_BIAS)), doubles(_BIAS + _ROUNDER))
-            return builder.fmul(mantissa, builder.bitcast(builder.shl(builder.bitcast(field, words), words(52)), doubles))
+            return builder.fmul(
+                mantissa, builder.bitcast(builder.shl(builder.bitcast(field, words), words(52)), doubles)
+            )
 
         own, other = ([builder.load(pointer(array, first), align=8) for array in (0, 1)] for first in (2, 3))
         top = higher(own[1], other[1])

@@ -1,26 +1,30 @@
 """Order-MCMC: several chains on threads, their average, and whether they agree."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from treedy.index.dispatch import METHODS
-from treedy.index.engine import Engine
-from treedy.inference.diagnostics import MAX_R_HAT, split_r_hat
+from treedy.index.engine import Engine, checked_method
+from treedy.inference.diagnostics import MAX_CHAINS, MAX_DISAGREEMENT, MAX_R_HAT, split_r_hat
 from treedy.inference.estimates import Dag
 from treedy.inference.orders import chain, queries
 from treedy.inference.orders.chain import Chain, Plan, Record
 from treedy.inference.orders.moves import WINDOW, Questions
+from treedy.runtime.arguments import checked_choice, checked_integer, checked_tolerance, seed_or_random
 from treedy.runtime.jit import Floats, Integers
+from treedy.runtime.memory import require_memory
 from treedy.runtime.progress import Progress
 from treedy.runtime.threads import run_tasks
+from treedy.runtime.workers import checked_threads
 
 MOVES = ("tempered", "swap")
 FEWEST_RUNGS, MOST_RUNGS = 4, 12  # Scores vary more in a larger network, so its ladder needs more rungs.
 INSERT_EVERY = 3  # The other sweeps make swaps, which let two near copies of a variable change places.
 FIRST_GAP = 0.5
-MAX_DISAGREEMENT = 0.1  # Converged chains differ by no more on any arc.
 # Left to itself, a run doubles until its chains are this close, or each has asked about this many queries. A small
 # network, of which users expect most, gets twice that. A run that has not converged by then goes on to four times.
 AIMED_DISAGREEMENT = 0.025
@@ -60,7 +64,40 @@ class Options:
     threads: int
 
 
-def run(engine: Engine, options: Options, progress: Progress) -> McmcResult:
+def checked_options(
+    engine: Engine,
+    steps: int | None,
+    chains: int,
+    dags: int,
+    tolerance: float,
+    method: str,
+    moves: str,
+    seed: int | None,
+    threads: int | None,
+) -> Options:
+    options = Options(
+        None if steps is None else checked_integer("steps", steps, 1),
+        checked_integer("chains", chains, 1, MAX_CHAINS),
+        checked_integer("dags", dags, 0),
+        checked_tolerance(tolerance),
+        checked_method(method),
+        checked_choice("moves", moves, MOVES),
+        seed_or_random(seed),
+        checked_threads(threads),
+    )
+    count = len(engine.ground.names)
+    needed = count * (32 * options.chains * count + options.dags * (200 + 32 * engine.ground.words))
+    require_memory(needed, f"a run with {options.chains} chains and {options.dags:,} DAGs")
+    return options
+
+
+class Run(NamedTuple):
+    result: McmcResult
+    chains: Floats  # [chain, child, parent]: each chain's own arc probabilities.
+    draw: Callable[[int], list[Dag]]  # Samples so many DAGs.
+
+
+def run(engine: Engine, options: Options, progress: Progress) -> Run:
     """The run goes in stretches that end at T/4, T/2 and T steps. The first is burn-in, so a doubling drops one."""
     chains = _Chains(engine, options)
     chains.advance(0, progress)
@@ -122,17 +159,17 @@ class _Chains:
         run_tasks([partial(task, number) for number in range(options.chains)], options.threads, report)
         return _Marginals(sums, int(first.state["averaged"][0]) - averaged)
 
-    def result(self, estimates: Floats, burn_in: int, end: int) -> McmcResult:
+    def result(self, estimates: Floats, burn_in: int, end: int) -> Run:
         options, every = self._options, self._record_every
         kept, states = slice(burn_in // every, end // every), np.concatenate([each.state for each in self._chains])
         r_hat = split_r_hat(self._traces[:, kept], options.tolerance)
         disagreement = _disagreement(estimates) if options.chains > 1 else None
         arcs_agree = disagreement is not None and disagreement <= MAX_DISAGREEMENT
         shown = np.arange(0, kept.stop, max(1, kept.stop // TRACE_POINTS))
-        return McmcResult(
+        result = McmcResult(
             variables=list(self._names),
             arc_probabilities=estimates.mean(axis=0).T.copy(),
-            dags=self._dags(kept),
+            dags=self._dags(kept, options.dags),
             trace=self._traces[:, shown],
             trace_steps=((shown + 1) * every).tolist(),
             converged=arcs_agree and r_hat is not None and r_hat <= MAX_R_HAT,
@@ -145,11 +182,12 @@ class _Chains:
             visited=int(states["visited"].sum()),
             seed=options.seed,
         )
+        return Run(result, estimates, partial(self._dags, kept))
 
-    def _dags(self, kept: slice) -> list[Dag]:
+    def _dags(self, kept: slice, count: int) -> list[Dag]:
         """One for each of some evenly spaced orders."""
         options, pool = self._options, self._orders[:, kept].reshape(-1, len(self._names))
-        chosen = pool[np.linspace(0, len(pool), options.dags, endpoint=False).astype(np.int64)].astype(np.int64)
+        chosen = pool[np.linspace(0, len(pool), count, endpoint=False).astype(np.int64)].astype(np.int64)
         return queries.sample(self._engine, chosen, 1, options.seed, options.tolerance, options.method, None)[1]
 
 
