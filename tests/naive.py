@@ -122,3 +122,16 @@ def _zeta(table, n, source):
         halves = table.reshape(-1, 2, 2**bit)
         halves[:, 1 - source] = np.logaddexp(halves[:, 0], halves[:, 1])
     return table
+
+
+def heaviest(sets, query, size, any_of=None):
+    """The log weights of the heaviest matching sets, falling."""
+    return sorted(matching(sets, query, any_of).values(), reverse=True)[:size]
+
+
+def packed(sets, elements):
+    """Sets of names as the library takes masks: a word each, or past 64 elements, a row of words."""
+    position, words = {name: at for at, name in enumerate(elements)}, max(1, -(-len(elements) // 64))
+    numbers = [sum(1 << position[name] for name in set(members)) for members in sets]
+    rows = np.array([[number >> 64 * word & 2**64 - 1 for word in range(words)] for number in numbers], np.uint64)
+    return rows.reshape(-1) if words == 1 else rows

@@ -1,25 +1,40 @@
-"""Compiling the kernels ahead of their first use."""
+"""Compiling the kernels ahead of their first use, by using them on a tiny network."""
 
 import io
+from collections.abc import Callable
 
 from treedy.formats.reading import load
 from treedy.formats.stored import treedy_file
 from treedy.network import Network
+from treedy.runtime.arguments import checked_choice
 from treedy.runtime.progress import Progress, silent
 
 _SCORES = b"3\nA 2\n-1 1 C\n-2 0\nB 1\n-1 0\nC 2\n-3 0\n-1 1 B\n"
 
+_STEPS: dict[str, list[Callable[[Network], object]]] = {
+    "files": [lambda network: load(io.BytesIO(b"".join(treedy_file.write(network))))],
+    "queries": [
+        lambda network: network.sample_dags(["B", "C", "A"]),
+        lambda network: network["A"].heaviest(["C"]),
+        lambda network: (network["A"].sample_many([0]), network["A"].digest),
+    ],
+    "methods": [lambda network: network["A"].count(["C"], method="hybrid")],
+    "mcmc": [lambda network: network.mcmc(steps=1, chains=1, dags=1)],
+}
 
-def warm_up(*, progress: Progress = silent) -> None:
-    """Compile the kernels that load, query and save, or fetch them from the cache, so that no later call waits."""
-    stage = "Compiling kernels"
-    progress(stage, 0, 4)
+
+def warm_up(*parts: str, progress: Progress = silent) -> None:
+    """Compile kernels, or fetch them from the cache, so that no later call waits for them.
+
+    The parts are `files` (loading and saving), `queries` (all of them, by the method `auto`), `methods` (the paper's)
+    and `mcmc`. By default, all are compiled.
+    """
+    steps = [step for part in parts or _STEPS for step in _STEPS[checked_choice("a part", part, _STEPS)]]
+    stage, total = "Compiling kernels", len(steps) + 1
+    progress(stage, 0, total)
     network = load(io.BytesIO(_SCORES))
     assert isinstance(network, Network)
-    progress(stage, 1, 4)
-    network["A"].sample(["C"], method="hybrid")
-    progress(stage, 2, 4)
-    network.mcmc(steps=1, chains=1, dags=1)
-    progress(stage, 3, 4)
-    load(io.BytesIO(b"".join(treedy_file.write(network))))
-    progress(stage, 4, 4)
+    for done, step in enumerate(steps, 1):
+        progress(stage, done, total)
+        step(network)
+    progress(stage, total, total)

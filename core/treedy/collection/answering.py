@@ -3,32 +3,34 @@
 import itertools
 import math
 import struct
-from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
 
 from treedy.collection.results import CountResult, SampleResult
 from treedy.errors import LimitError, ZeroWeightError
-from treedy.index.dispatch import ANSWER, REQUEST, Batch
+from treedy.index.dispatch import ANSWER, NO_BATCH, REQUEST, Batch
 from treedy.index.engine import Engine
 from treedy.runtime.jit import Records, Words, frozen
 from treedy.runtime.limits import MAX_SAMPLES
 
 Ask = tuple[int, float, bool, int, int]  # The fields of REQUEST: tree, tolerance, restricted, size and seed.
 
-_ASK, _ANSWER = struct.Struct("qdqqQ"), struct.Struct("ddq")  # As REQUEST and ANSWER, which NumPy fills slowly.
-_NO_COUNTS = np.empty(0)
-_NO_MARGINALS = np.empty((0, 0))
+_ASK = struct.Struct("qdqqQ")  # As REQUEST, which NumPy fills slowly.
+
+
+def check_samples(samples: int) -> None:
+    if samples > MAX_SAMPLES:
+        raise LimitError(f"{samples:,} samples in one call are more than the limit of {MAX_SAMPLES:,}")
 
 
 def new_batch(asks: Sequence[Ask], queries: Words, any_of: Words | None, samples: int = 0) -> Batch:
     """A batch with room for its answers, and for this many samples in all."""
-    if samples > MAX_SAMPLES:
-        raise LimitError(f"{samples:,} samples in one call are more than the limit of {MAX_SAMPLES:,}")
+    check_samples(samples)
     requests: Records = np.frombuffer(bytearray().join(itertools.starmap(_ASK.pack, asks)), REQUEST)
     answers, drawn = np.empty(len(queries), ANSWER), np.empty(samples, np.int64)
-    return Batch(requests, queries, queries if any_of is None else any_of, answers, _NO_COUNTS, drawn, _NO_MARGINALS)
+    wanted = queries if any_of is None else any_of
+    return Batch(requests, queries, wanted, answers, NO_BATCH.counts, drawn, NO_BATCH.marginals)
 
 
 def named_batch(engine: Engine, asks: Sequence[Ask], queries: Sequence[int], any_of: Sequence[int]) -> Batch:
@@ -38,37 +40,6 @@ def named_batch(engine: Engine, asks: Sequence[Ask], queries: Sequence[int], any
     )
     batch = new_batch(asks, engine.ground.rows(queries), wanted, sum([ask[3] for ask in asks]))
     return batch._replace(counts=np.empty(len(asks)))
-
-
-class _Counter:
-    """A batch of one count, to be used again and again. Making its arrays takes far longer than the kernel does."""
-
-    def __init__(self, words: int) -> None:
-        self._masks, self._bits = bytearray(16 * words), 64 * words
-        query, any_of = frozen(np.frombuffer(self._masks, np.uint64).reshape(2, 1, words))
-        self._batch = batch = new_batch([(0, 0.0, False, 0, 0)], query, any_of)._replace(counts=np.empty(1))
-        self._request, self._answer, self._count = batch.requests.data, batch.answers.data, batch.counts.data
-
-    def count(self, engine: Engine, ask: Ask, query: int, any_of: int, method: str, budget: int | None) -> CountResult:
-        _ASK.pack_into(self._request, 0, *ask)
-        self._masks[:] = (query | any_of << self._bits).to_bytes(len(self._masks), "little")
-        engine.answer(method, self._batch, budget)
-        count, (log_count, log_upper_bound, visited) = self._count[0], _ANSWER.unpack(self._answer)
-        return CountResult(count if count == count else None, log_count, log_upper_bound, visited, method, ask[1])
-
-
-_idle_counters: dict[int, list[_Counter]] = defaultdict(list)  # By the words in a mask.
-
-
-def count_one(engine: Engine, ask: Ask, query: int, any_of: int, method: str, budget: int | None) -> CountResult:
-    idle = _idle_counters[engine.ground.words]
-    try:
-        counter = idle.pop()  # Atomic, so no two threads get the same one.
-    except IndexError:
-        counter = _Counter(engine.ground.words)
-    result = counter.count(engine, ask, query, any_of, method, budget)
-    idle.append(counter)
-    return result
 
 
 def count_results(batch: Batch, method: str, asks: Sequence[Ask]) -> list[CountResult]:
@@ -100,6 +71,10 @@ def require_weight(batch: Batch) -> None:
     """Refuse a batch in which some query has nothing to draw from."""
     log_counts = batch.answers["log_count"]
     if log_counts.min(initial=0.0) == -math.inf:
-        error = ZeroWeightError("no set of positive weight matches the query, so there is nothing to draw from")
-        error.index = int(log_counts.argmin())
-        raise error
+        raise nothing_to_draw(int(log_counts.argmin()))
+
+
+def nothing_to_draw(index: int) -> ZeroWeightError:
+    error = ZeroWeightError("no set of positive weight matches the query, so there is nothing to draw from")
+    error.index = index
+    return error

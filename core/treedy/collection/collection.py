@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from treedy.collection import answering
-from treedy.collection.results import CountResult, Counts, MarginalsResult, SampleResult, Samples
+from treedy.collection import answering, arrays
+from treedy.collection.arrays import Effort
+from treedy.collection.results import CountResult, Counts, HeaviestResult, MarginalsResult, SampleResult, Samples
+from treedy.collection.single import FEW_SAMPLES, Asker, fresh_seed
 from treedy.errors import InvalidInputError, quote
 from treedy.index import layout
 from treedy.index.dispatch import Batch
@@ -22,7 +24,6 @@ from treedy.index.sets import (
     checked_masks,
     log_weight_of,
     merged,
-    moved,
 )
 from treedy.runtime.arguments import (
     DEFAULT_TOLERANCE,
@@ -32,7 +33,8 @@ from treedy.runtime.arguments import (
     seed_or_random,
 )
 from treedy.runtime.limits import MAX_ELEMENTS
-from treedy.runtime.memory import require_memory
+from treedy.runtime.memory import require_memory, within_memory
+from treedy.runtime.progress import Progress, silent
 
 Elements = Iterable[Element]
 _ITEMS_AT_ONCE = 2**14
@@ -53,6 +55,7 @@ class Collection:
         self._engine, self._number = engine, number
 
     @classmethod
+    @within_memory("the collection")
     def from_sets(
         cls,
         weights: Mapping[Any, float] | Iterable[tuple[Elements, float]],
@@ -72,6 +75,7 @@ class Collection:
         return collection_of(*listed.finish(lambda size: require_memory(size, "the collection")))
 
     @classmethod
+    @within_memory("the collection")
     def from_masks(
         cls,
         masks: ArrayLike,
@@ -118,6 +122,14 @@ class Collection:
         """The size of the tree, and of whatever has been built for the paper's methods."""
         return self._engine.memory_bytes(self._number)
 
+    @property
+    def digest(self) -> str:
+        """A fingerprint of the elements, in order, and of the sets and their log weights: 32 hexadecimal digits.
+
+        It is the same in every process, whatever file the sets came from. It tells contents apart, but is no signature.
+        """
+        return self._engine.digest(self._number)
+
     def items(self) -> Iterator[tuple[list[str], float]]:
         """Each set with its log weight, in no particular order."""
         log_weights = self._engine.sets(self._number).log_weights
@@ -126,7 +138,7 @@ class Collection:
             yield from zip(self._engine.members(self._number, piece), log_weights[piece].tolist(), strict=True)
 
     def prepare(self, method: str) -> None:
-        """Build now what one of the paper's methods would otherwise build on first use."""
+        """Compile and build now what a method would otherwise need on first use."""
         self._engine.prepare(checked_method(method), [self._number])
 
     def memory_to_prepare(self, method: str) -> int:
@@ -143,10 +155,11 @@ class Collection:
         max_visited: int | None = None,
     ) -> CountResult:
         """The total weight of the query's subsets, within relative error `tolerance`."""
-        ask, mask, wanted = self._ask(query, tolerance, any_of)
+        tolerance, mask_of = checked_tolerance(tolerance), self._engine.ground.mask
+        mask, wanted = mask_of(query, "query"), None if any_of is None else mask_of(any_of, "any_of")
         if method != "auto":
             self.prepare(method)
-        return answering.count_one(self._engine, ask, mask, wanted, method, checked_budget(max_visited))
+        return self._asker.count(mask, wanted, tolerance, method, max_visited)
 
     def sample(
         self,
@@ -160,9 +173,18 @@ class Collection:
         max_visited: int | None = None,
     ) -> SampleResult:
         """Subsets of the query, drawn by weight, within total variation distance `tolerance`."""
-        asks, batch = self._one(query, tolerance, any_of, checked_integer("size", size, 0), seed_or_random(seed))
-        self._answer(method, batch, max_visited)
-        return answering.sample_results(self._engine, batch, method, asks)[0]
+        if type(size) is not int or size < 0:  # Usually spares the call.
+            size = checked_integer("size", size, 0)
+        seed = fresh_seed() if seed is None else seed_or_random(seed)
+        if size > FEW_SAMPLES:
+            asks, batch = self._one(query, tolerance, method, any_of, checked_integer("size", size, 0), seed)
+            self._engine.answer(method, batch, checked_budget(max_visited))
+            return answering.sample_results(self._engine, batch, method, asks)[0]
+        tolerance, mask_of = checked_tolerance(tolerance), self._engine.ground.mask
+        mask, wanted = mask_of(query, "query"), None if any_of is None else mask_of(any_of, "any_of")
+        if method != "auto":
+            self.prepare(method)
+        return self._asker.sample(mask, wanted, tolerance, method, max_visited, size, seed)
 
     def marginals(
         self,
@@ -174,12 +196,20 @@ class Collection:
         max_visited: int | None = None,
     ) -> MarginalsResult:
         """For each element, the probability that a sample holds it, within `tolerance`."""
-        asks, batch = self._one(query, tolerance, any_of)
+        asks, batch = self._one(query, tolerance, method, any_of)
         batch = batch._replace(marginals=np.zeros((1, len(self.elements))))
-        self._answer(method, batch, max_visited)
+        self._engine.answer(method, batch, checked_budget(max_visited))
         answering.require_weight(batch)
         marginals = dict(zip(self.elements, np.minimum(batch.marginals[0], 1.0).tolist(), strict=True))
         return MarginalsResult(*answering.fields_of(answering.count_results(batch, method, asks)[0]), marginals)
+
+    def heaviest(
+        self, query: Elements, size: int = 10, *, any_of: Elements | None = None, max_visited: int | None = None
+    ) -> HeaviestResult:
+        """The query's `size` heaviest subsets, exactly, heaviest first. Fewer, if no more have a positive weight."""
+        size, mask_of = checked_integer("size", size, 0), self._engine.ground.mask
+        mask, wanted = mask_of(query, "query"), None if any_of is None else mask_of(any_of, "any_of")
+        return self._asker.heaviest(mask, wanted, size, max_visited)
 
     def count_many(
         self,
@@ -189,11 +219,15 @@ class Collection:
         *,
         any_of: ArrayLike | None = None,
         max_visited: int | None = None,
+        threads: int | None = None,
+        progress: Progress = silent,
     ) -> Counts:
-        """`count` for an array of masks, in one kernel call. `any_of` has a mask for each query."""
-        batch = self._many(query_masks, tolerance, any_of)
-        self._answer(method, batch, max_visited)
-        return Counts(batch.answers["log_count"], batch.answers["log_upper_bound"], batch.answers["visited"])
+        """`count` for an array of masks, with no Python for each. `any_of` has a mask for each query.
+
+        A long batch runs on `threads` (by default all cores), with the same result, and reports its `progress`.
+        """
+        how = Effort(method, max_visited, threads, progress)
+        return arrays.count(self._engine, self._number, query_masks, any_of, tolerance, how)
 
     def sample_many(
         self,
@@ -205,48 +239,29 @@ class Collection:
         seed: int | None = None,
         any_of: ArrayLike | None = None,
         max_visited: int | None = None,
+        threads: int | None = None,
+        progress: Progress = silent,
     ) -> Samples:
-        """`sample` for an array of masks, in one kernel call. Query i draws with the seed `seed + i`."""
-        size, seed = checked_integer("size", size, 0), seed_or_random(seed)
-        batch = self._many(query_masks, tolerance, any_of, size, seed)
-        self._answer(method, batch, max_visited)
-        answering.require_weight(batch)
-        forest, words = self._engine.forest, self._engine.ground.words
-        drawn = np.take(layout.masks_of(forest, self._number), batch.samples, axis=0)
-        if drawn.shape[1] < words:
-            drawn = moved(drawn, layout.elements_of(forest, self._number), words)
-        answers = batch.answers
-        samples = drawn.reshape((len(answers), size) if words == 1 else (len(answers), size, words))
-        return Samples(answers["log_count"], answers["log_upper_bound"], answers["visited"], samples, seed)
+        """`sample` for an array of masks, as in `count_many`. Query i draws with the seed `seed + i`."""
+        how = Effort(method, max_visited, threads, progress)
+        return arrays.sample(self._engine, self._number, query_masks, any_of, tolerance, how, size, seed)
 
     def __repr__(self) -> str:
         return f"<Collection of {self.set_count:,} sets over {len(self.elements):,} elements>"
 
-    def _ask(
-        self, query: Elements, tolerance: float, any_of: Elements | None, size: int = 0, seed: int = 0
-    ) -> tuple[answering.Ask, int, int]:
-        ground, ask = self._engine.ground, (self._number, checked_tolerance(tolerance), any_of is not None, size, seed)
-        return ask, ground.mask(query, "query"), 0 if any_of is None else ground.mask(any_of, "any_of")
+    @cached_property
+    def _asker(self) -> Asker:
+        return Asker(self._engine, self._number)
 
     def _one(
-        self, query: Elements, tolerance: float, any_of: Elements | None, size: int = 0, seed: int = 0
+        self, query: Elements, tolerance: float, method: str, any_of: Elements | None, size: int = 0, seed: int = 0
     ) -> tuple[list[answering.Ask], Batch]:
-        ask, mask, wanted = self._ask(query, tolerance, any_of, size, seed)
-        return [ask], answering.named_batch(self._engine, [ask], [mask], [wanted])
-
-    def _many(
-        self, queries: ArrayLike, tolerance: float, any_of: ArrayLike | None, size: int = 0, seed: int = 0
-    ) -> Batch:
-        rows = checked_masks(queries, len(self.elements), "query_masks")
-        wanted = None if any_of is None else checked_masks(any_of, len(self.elements), "any_of")
-        if wanted is not None and len(wanted) != len(rows):
-            raise InvalidInputError(f"there are {len(rows)} queries, but any_of has {len(wanted)} masks")
-        ask = (self._number, checked_tolerance(tolerance), wanted is not None, size, seed)
-        return answering.new_batch([ask], rows, wanted, size * len(rows))
-
-    def _answer(self, method: str, batch: Batch, max_visited: int | None) -> None:
+        """A batch of one query, which is ready to be answered."""
+        ground, ask = self._engine.ground, (self._number, checked_tolerance(tolerance), any_of is not None, size, seed)
+        mask, wanted = ground.mask(query, "query"), 0 if any_of is None else ground.mask(any_of, "any_of")
+        batch = answering.named_batch(self._engine, [ask], [mask], [wanted])
         self.prepare(method)
-        self._engine.answer(method, batch, checked_budget(max_visited))
+        return [ask], batch
 
 
 def collection_of(ground: Ground, sets: Sets) -> Collection:

@@ -11,13 +11,14 @@ from treedy.index.subsets import subset_masks, subset_sums
 from treedy.kernels.bits import words_for
 from treedy.runtime.arguments import checked_choice, checked_integer, seed_or_random
 from treedy.runtime.limits import MAX_ELEMENTS
-from treedy.runtime.memory import require_memory
+from treedy.runtime.memory import require_memory, within_memory
 from treedy.runtime.progress import Progress, silent
 
 KINDS = ("flat", "steep", "mixture", "shuffled")
 FLAT, STEEP = 10.0, 200.0  # The paper's lambda.
 
 
+@within_memory("generating the sets")
 def generate(kind: str, n: int, k: int, seed: int | None = None, *, progress: Progress = silent) -> Collection:
     """A `flat`, `steep`, `mixture` or `shuffled` collection over the elements "0" to "n - 1"."""
     checked_choice("kind", kind, KINDS)

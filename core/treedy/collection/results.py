@@ -1,6 +1,9 @@
 """What queries return. The fields are those of the HTTP responses."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
 
 from treedy.runtime.jit import Floats, Integers, Words
 
@@ -28,6 +31,17 @@ class MarginalsResult(CountResult):
     marginals: dict[str, float]
 
 
+class WeightedSet(NamedTuple):
+    set: list[str]
+    log_weight: float
+
+
+@dataclass(slots=True)
+class HeaviestResult:
+    sets: list[WeightedSet]  # Heaviest first.
+    visited: int
+
+
 @dataclass(slots=True)
 class Counts:
     """The answers to an array of queries, one item a query."""
@@ -35,6 +49,12 @@ class Counts:
     log_count: Floats
     log_upper_bound: Floats
     visited: Integers
+
+    def to_array(self) -> Floats:
+        """A row for each query: its log count, its log upper bound and the sets visited."""
+        table = np.empty((len(self.visited), 3))
+        table[:, 0], table[:, 1], table[:, 2] = self.log_count, self.log_upper_bound, self.visited
+        return table
 
 
 @dataclass(slots=True)

@@ -5,22 +5,27 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from treedy.errors import LimitError
 from treedy.index import draw
-from treedy.index.layout import Collected, Index, Query, Scratch
-from treedy.index.matching import localise, slack_for
+from treedy.index.layout import Collected, Index, Query, Scratch, index_at, scratch_at
+from treedy.index.matching import set_query, slack_for
 from treedy.index.methods import exact, greedy_tree, ideal, sorted_list, tiny_queries, tuned_tree
 from treedy.kernels import weight_math
 from treedy.kernels.bits import meets
-from treedy.runtime.jit import Floats, Integers, Records, Words, inline, kernel, spliced
+from treedy.runtime.jit import Floats, Integers, Records, Words, frozen, inline, kernel, routine
+from treedy.runtime.pinned import Pinboard
 
 METHODS = ("auto", "treedy", "sorted", "exact", "ideal", "hybrid")
 AUTO, TREEDY, SORTED, EXACT, IDEAL, HYBRID = range(len(METHODS))
 NO_BUDGET = 2**62
 NEGLIGIBLE = 1e-7  # Below this, log(1 + x) is x to within 1e-14.
 LARGE_QUERY = 2 / 3  # `hybrid` is Sorted for a query with at least this share of the elements in use, else Treedy.
+# The time of a query, of a sample, and of a visit by the paper's methods, counted in visits of the tuned tree.
+QUERY_EFFORT, SAMPLE_EFFORT, PAPER_EFFORT = 100, 50, 30
 
 REQUEST = np.dtype([("tree", "i8"), ("tolerance", "f8"), ("restricted", "i8"), ("size", "i8"), ("seed", "u8")])
 ANSWER = np.dtype([("log_count", "f8"), ("log_upper_bound", "f8"), ("visited", "i8")])
+TURN = np.dtype([("row", "u4"), ("tree", "u4")])
 
 
 class Batch(NamedTuple):
@@ -35,24 +40,89 @@ class Batch(NamedTuple):
     marginals: Floats  # A row a request, or no rows.
 
 
+class Job(NamedTuple):
+    batch: Batch
+    turns: Records  # For a batch of a single request: the order of the rows, and the tree that each asks. Or empty.
+
+
+_NO_MASKS = frozen(np.empty((0, 1), np.uint64))
+NO_BATCH = Batch(
+    np.empty(0, REQUEST),
+    _NO_MASKS,
+    _NO_MASKS,
+    np.empty(0, ANSWER),
+    np.empty(0),
+    np.empty(0, np.int64),
+    np.empty((0, 0)),
+)
+IN_ORDER = np.empty(0, TURN)
+JOBS = Pinboard(Job(NO_BATCH, IN_ORDER))
+_job_at = JOBS.reader()
+
+
+def checked_turns(count: int) -> int:
+    if count >= 2**32:
+        raise LimitError(f"{count:,} queries in one call are more than the limit of {2**32 - 1:,}")
+    return count
+
+
 @kernel
+def answer_pinned(
+    index: int, job: int, scratch: int, method: int | None, first: int, end: int, budget: int, pause: int
+) -> tuple[int, int, int]:
+    """Answer a slice of a batch, as `slices.AnswerRows` says. The first three arguments are addresses.
+
+    The method None is `auto`. Numba compiles that apart, so who never uses the paper's methods never waits for them.
+    """
+    batch, turns = _job_at(job)
+    return _answer(index_at(index), method, batch, turns, scratch_at(scratch), first, end, budget, pause)[:3]
+
+
+@routine
 def answer(index: Index, method: int, batch: Batch, scratch: Scratch, budget: int) -> tuple[int, int]:
-    """Answer every request, unless the work passes `budget`. Returns the work done and the sets visited."""
-    forest, work, visited, drawn = index.forest, 0, 0, 0
+    """For other kernels: answer every request, unless the work passes `budget`. Returns the work and the visits."""
+    first, end, pause = np.int64(0), len(batch.queries), np.int64(NO_BUDGET)
+    if method == AUTO:
+        _, work, _, visited = _answer(index, None, batch, None, scratch, first, end, budget, pause)
+    else:
+        _, work, _, visited = _answer(index, method, batch, None, scratch, first, end, budget, pause)
+    return work, visited
+
+
+@inline
+def _answer(
+    index: Index,
+    method: int | None,
+    batch: Batch,
+    turns: Records | None,
+    scratch: Scratch,
+    first: Any,
+    end: int,
+    budget: int,
+    pause: Any,
+) -> tuple[int, int, int, int]:
+    forest, work, effort, visited, drawn = index.forest, 0, 0, 0, 0
     stride = 1 if len(batch.requests) > 1 else 0
-    for row in range(len(batch.queries)):
-        request = batch.requests[row * stride]
-        tree = forest.trees[request.tree]
-        set_query(index, tree, batch.queries[row], scratch)
-        if request.restricted:
-            localise(forest, tree, batch.any_of[row], scratch.wanted)
-            for word in range(tree.words):
-                scratch.wanted[word] &= ~scratch.absent[word]
+    for earlier in range(first * stride if len(batch.samples) > 0 else 0):
+        drawn += batch.requests[earlier].size
+    while first < end and effort <= pause:
+        row: Any = first
+        request = batch.requests[first * stride]
+        number: Any = request.tree
+        if turns is not None and len(turns) > 0:
+            row, number = np.int64(turns[first].row), np.int64(turns[first].tree)
+        tree, restricted = forest.trees[number], request.restricted != 0
+        set_query(forest, tree, batch.queries[row], batch.any_of[row * restricted], restricted, scratch)
         keep = request.size > 0 or len(batch.marginals) > 0
-        slack = slack_for(request.tolerance)
-        query = Query(scratch.absent, scratch.wanted, request.restricted != 0, slack, budget - work, keep)
-        found = collect(index, method, request.tree, query, scratch)
-        work, visited = work + found.work, visited + found.visited
+        query = Query(scratch.absent, scratch.wanted, restricted, slack_for(request.tolerance), budget - work, keep)
+        if tree.positive_count == 0 or (restricted and not meets(query.wanted, 0, tree.words, query.wanted)):
+            found = Collected(0.0, weight_math.NO_SCALE, 0.0, 0, 0, 0)
+        elif method is None:
+            found = _collect_tuned(index, number, query, scratch)
+        else:
+            found = _collect_as_in_paper(index, method, number, query, scratch)
+        first, work, visited = first + 1, work + found.work, visited + found.visited
+        effort += QUERY_EFFORT + SAMPLE_EFFORT * request.size + found.work * (1 if method is None else PAPER_EFFORT)
         if work > budget:
             break
         result = batch.answers[row]
@@ -61,20 +131,12 @@ def answer(index: Index, method: int, batch: Batch, scratch: Scratch, budget: in
         if len(batch.counts) > 0:
             batch.counts[row] = weight_math.plain(result.log_count)
         if found.total > 0.0 and request.size > 0:
-            seed = request.seed + np.uint64(row - row * stride)
-            draw.draw(forest, tree, query, scratch, found, seed, batch.samples[drawn : drawn + request.size])
+            seed, start = request.seed + np.uint64(row - row * stride), drawn if stride else row * request.size
+            draw.draw(forest, tree, query, scratch, found, seed, batch.samples[start : start + request.size])
         if found.total > 0.0 and len(batch.marginals) > 0:
             draw.add_marginals(forest, tree, query, scratch, found, batch.marginals[row])
         drawn += request.size
-    return work, visited
-
-
-@spliced
-def set_query(index: Index, tree: Any, mask: Words, scratch: Scratch) -> None:
-    """Put the elements that `mask` lacks into `scratch.absent`."""
-    localise(index.forest, tree, mask, scratch.absent)
-    for word in range(tree.words):
-        scratch.absent[word] = ~scratch.absent[word]
+    return first, work, effort, visited
 
 
 @inline
@@ -89,20 +151,14 @@ def log_bounds(found: Collected) -> tuple[float, float]:
     return log_count, base + math.log(found.total + found.rest)
 
 
-@spliced
-def collect(index: Index, method: int, number: int, query: Query, scratch: Scratch) -> Collected:
-    """Run one method on tree `number`."""
-    tree = index.forest.trees[number]
-    if tree.positive_count == 0 or (query.restricted and not meets(query.wanted, 0, tree.words, query.wanted)):
-        return Collected(0.0, weight_math.NO_SCALE, 0.0, 0, 0, 0)
-    if method == AUTO and tiny_queries.serves(index.tiny.tables[number], query):
+@inline
+def _collect_tuned(index: Index, number: int, query: Query, scratch: Scratch) -> Collected:
+    if tiny_queries.serves(index.tiny.tables[number], query):
         return tiny_queries.collect(index.tiny.tables[number], index.tiny.slots, query, scratch)
-    if method == AUTO:
-        return tuned_tree.collect(index.forest, tree, query, scratch)
-    return _collect_as_in_paper(index, method, number, query, scratch)
+    return tuned_tree.collect(index.forest, index.forest.trees[number], query, scratch)
 
 
-@spliced
+@inline
 def _collect_as_in_paper(index: Index, method: int, number: int, query: Query, scratch: Scratch) -> Collected:
     tree = index.forest.trees[number]
     if method == HYBRID:

@@ -1,23 +1,29 @@
 """The trees of one collection, or of all of a network's, and the structures that the paper's methods add to them."""
 
+import functools
 import threading
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
+from numba import types
 from numpy.typing import NDArray
 
 from treedy.errors import WorkLimitError
-from treedy.index import dispatch, exact_log_weights, layout
+from treedy.index import digest, dispatch, exact_log_weights, layout
 from treedy.index.exact_log_weights import Corrections
 from treedy.index.ground import Ground
 from treedy.index.layout import Forest, Index, Ranking, Scratch, SetTree
 from treedy.index.methods import set_tree, sorted_list, tiny_queries, tuned_build
 from treedy.index.sets import Sets, renumbered, unpacked
+from treedy.index.slices import answer_in_slices
 from treedy.kernels import weight_math
 from treedy.kernels.vectors import with_slack
 from treedy.runtime.arguments import checked_choice
-from treedy.runtime.jit import Integers, direct, frozen
+from treedy.runtime.jit import Integers, Records, frozen
+from treedy.runtime.memory import within_memory
+from treedy.runtime.pinned import Pinned
+from treedy.runtime.progress import Progress, silent
 
 STRUCTURES = {
     "auto": (),
@@ -45,16 +51,22 @@ def build_tree(ground: Ground, sets: Sets) -> BuiltTree:
 
 
 class _ThreadState(threading.local):
-    scratch = layout.new_scratch(0, 0)
+    scratch: Pinned[Scratch] | None = None
 
 
 _thread = _ThreadState()
-_answer = direct(dispatch.answer)
+
+
+@functools.cache
+def entry_point(method: str) -> Callable[..., tuple[int, int, int]]:
+    """The machine code of `dispatch.answer_pinned` for a method, without Numba's look at the arguments' types."""
+    signature = (*[types.int64] * 3, types.none if method == "auto" else types.int64, *[types.int64] * 4)
+    return dispatch.answer_pinned.compile(signature)  # type: ignore[attr-defined, no-any-return]
 
 
 class Engine:
     def __init__(self, ground: Ground, forest: Forest, corrections: list[Corrections]) -> None:
-        self.ground, self.forest, self._corrections = ground, forest, corrections
+        self.ground, self.forest, self.corrections = ground, forest, corrections
         self.index = Index(
             forest, tiny_queries.build(forest), layout.NO_SET_TREE, layout.NO_SET_TREE, layout.NO_RANKING
         )
@@ -63,6 +75,9 @@ class Engine:
         self._built: set[tuple[str, int]] = set()
         self._writable: dict[str, Any] = {}
         self._building = threading.Lock()
+        self._pinned_index: Pinned[Index] | None = None
+        self._sets_digests: dict[int, bytes] = {}
+        self._digests: dict[int | None, str] = {}
 
     @classmethod
     def join(cls, ground: Ground, built: Iterable[BuiltTree]) -> "Engine":
@@ -81,7 +96,7 @@ class Engine:
         """One tree's sets, with their log weights as they were given."""
         tree, entries = self.forest.trees[number], layout.entries_of(self.forest, number)
         weights = self.forest.weights[tree["first_set"] :][: tree["set_count"]]
-        log_weights = exact_log_weights.restored(entries, weights, self._corrections[number])
+        log_weights = exact_log_weights.restored(entries, weights, self.corrections[number])
         return Sets(layout.elements_of(self.forest, number), layout.masks_of(self.forest, number), log_weights)
 
     def members(self, number: int, positions: NDArray[Any] | slice) -> list[list[str]]:
@@ -89,11 +104,27 @@ class Engine:
         masks = layout.masks_of(self.forest, number)[positions]
         return unpacked(masks, layout.elements_of(self.forest, number), self.ground.names)
 
+    @functools.cached_property
+    def name_array(self) -> NDArray[Any]:
+        return np.array(self.ground.names, object)
+
+    def digest(self, number: int | None) -> str:
+        """Of one tree as a collection, or for None, of all of them as a network."""
+        if number not in self._digests:
+            kind, numbers = ("network", range(len(self.forest.trees))) if number is None else ("collection", [number])
+            self._digests[number] = digest.content_digest(kind, self.ground.names, map(self._sets_digest, numbers))
+        return self._digests[number]
+
+    def _sets_digest(self, number: int) -> bytes:
+        if number not in self._sets_digests:
+            self._sets_digests[number] = digest.sets_digest(self.sets(number))
+        return self._sets_digests[number]
+
     def memory_bytes(self, number: int) -> int:
         tree = self.forest.trees[number]
         words = int(tree["words"])
         tuned = tree["set_count"] * 8 * (words + 1) + tree["entry_count"] * (layout.ENTRY.itemsize + 8 * words)
-        kept = sum(array.nbytes for array in self._corrections[number] if isinstance(array, np.ndarray))
+        kept = sum(array.nbytes for array in self.corrections[number])
         kept += layout.SLOT.itemsize * int(self.index.tiny.tables[number]["slot_count"])
         built = [name for name in STRUCTURES["hybrid"] if (name, number) in self._built]
         return int(tuned + 8 * tree["element_count"]) + kept + self._bytes_of(built, number)
@@ -112,9 +143,10 @@ class Engine:
 
     def prepare(self, method: str, numbers: Iterable[int]) -> None:
         """Build what the method needs for these trees, unless it is there."""
-        for number in numbers:
+        entry_point(method)
+        for number in numbers if STRUCTURES[method] else ():
             if self.missing(method, number):
-                with self._building:
+                with self._building, within_memory(f"the method {method}"):
                     for name in self.missing(method, number):
                         self._build_structure(name, number)
                         self._built.add((name, number))
@@ -146,18 +178,48 @@ class Engine:
         used = np.zeros((len(self.forest.trees), self.ground.words), np.uint64)
         return Ranking(np.empty(sets, layout.RANK), masks, used, np.empty_like(self.forest.elements))
 
-    def scratch(self, method: str) -> Scratch:
-        """This thread's working memory, grown to serve the method on any of the trees."""
-        scratch, capacity = _thread.scratch, self._most_entries if method == "auto" else self._most_sets
-        if len(scratch.pending) <= capacity or len(scratch.absent) < self.ground.words:
-            capacity, words = max(capacity, len(scratch.pending)), max(self.ground.words, len(scratch.absent))
-            _thread.scratch = scratch = layout.new_scratch(capacity, words)
-        return scratch
+    def capacity(self, method: str) -> int:
+        """The room that a scratch needs to serve the method on any of the trees."""
+        return self._most_entries if method == "auto" else self._most_sets
 
-    def answer(self, method: str, batch: dispatch.Batch, max_visited: int | None) -> int:
+    def scratch(self, method: str) -> Scratch:
+        """This thread's working memory, grown to serve the method."""
+        return self._pinned_scratch(method).value
+
+    def _pinned_scratch(self, method: str) -> Pinned[Scratch]:
+        pinned, capacity, words = _thread.scratch, self.capacity(method), self.ground.words
+        if pinned is None or len(pinned.value.pending) <= capacity or len(pinned.value.absent) < words:
+            if pinned is not None:
+                capacity, words = max(capacity, len(pinned.value.pending)), max(words, len(pinned.value.absent))
+            _thread.scratch = pinned = layout.SCRATCHES.pin(layout.new_scratch(capacity, words))
+        return pinned
+
+    def pinned_index(self) -> Pinned[Index]:
+        """With all the structures that have been built so far."""
+        pinned, index = self._pinned_index, self.index
+        if pinned is None or pinned.value is not index:
+            self._pinned_index = pinned = layout.INDEXES.pin(index)
+        return pinned
+
+    def answer(
+        self,
+        method: str,
+        batch: dispatch.Batch,
+        max_visited: int | None,
+        *,
+        turns: Records = dispatch.IN_ORDER,
+        threads: int | None = 1,
+        progress: Progress = silent,
+    ) -> int:
         """Fill in a batch whose trees are prepared for the method. Returns the work done."""
-        budget = budget_of(max_visited)
-        work, _ = _answer(self.index, dispatch.METHODS.index(method), batch, self.scratch(method), budget)
+        index, job, answer = self.pinned_index(), dispatch.JOBS.pin(dispatch.Job(batch, turns)), entry_point(method)
+        code, budget = None if method == "auto" else dispatch.METHODS.index(method), budget_of(max_visited)
+
+        def answer_rows(first: int, end: int, left: int, pause: int) -> tuple[int, int, int]:
+            scratch = self._pinned_scratch(method)
+            return answer(index.address, job.address, scratch.address, code, first, end, left, pause)
+
+        work = answer_in_slices(answer_rows, len(batch.queries), budget, threads, progress)
         check_work(work, budget)
         return work
 

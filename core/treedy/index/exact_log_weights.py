@@ -3,17 +3,20 @@
 A tree holds scaled weights, whose logs nearly always round back to the original. Only the exceptions are kept.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from treedy.kernels import weight_math
-from treedy.runtime.jit import Floats, Positions, Records, frozen, kernel
+from treedy.runtime.jit import Floats, Positions, Records, frozen, kernel, routine
 
 
 class Corrections(NamedTuple):
-    positions: Positions | slice  # A stored file has every log weight, and corrects them all.
+    positions: Positions  # Ascending. A stored file has every log weight, and needs no positions.
     log_weights: Floats
+
+
+NO_CORRECTIONS = Corrections(frozen(np.empty(0, np.uint32)), frozen(np.empty(0)))
 
 
 def corrections(entries: Records, weights: Floats, log_weights: Floats, order: Positions) -> Corrections:
@@ -24,15 +27,30 @@ def corrections(entries: Records, weights: Floats, log_weights: Floats, order: P
         piece = slice(start, start + 2**16)
         differs[piece] = recovered[piece] != log_weights[order[piece]]
     positions = np.flatnonzero(differs).astype(np.uint32)
-    return Corrections(positions, log_weights[order[positions]])
+    return Corrections(frozen(positions), frozen(log_weights[order[positions]]))
 
 
 def restored(entries: Records, weights: Floats, corrected: Corrections) -> Floats:
-    if isinstance(corrected.positions, slice):
+    if len(corrected.log_weights) == len(weights):
         return corrected.log_weights
     log_weights = _recovered(entries, weights)
     log_weights[corrected.positions] = corrected.log_weights
     return log_weights
+
+
+@routine
+def log_weight_at(corrected: Corrections, weights: Floats, position: Any, power: float) -> Any:
+    """One set's log weight, given the power of two of its block."""
+    positions, low, span = corrected.positions, 0, len(corrected.positions)
+    if span < len(corrected.log_weights):
+        return corrected.log_weights[position]
+    while span > 1:
+        half = span >> 1
+        low += half if positions[np.uint64(low + half)] <= position else 0
+        span -= half
+    if span == 1 and positions[low] == position:
+        return corrected.log_weights[low]
+    return weight_math.log_of(weights[position], power)
 
 
 def _recovered(entries: Records, weights: Floats) -> Floats:

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from treedy.runtime.jit import Floats, Integers, Positions, Records, Words, frozen, inline
+from treedy.runtime.pinned import Pinboard
 
 # Where a tree's share of each array begins, and how long it is.
 TREE = np.dtype(
@@ -144,6 +145,18 @@ def new_scratch(capacity: int, words: int) -> Scratch:
         np.empty(capacity + 1, np.uint32),
         np.empty(capacity + 1, RUN),
     )
+
+
+def _empty_index() -> Index:
+    def none(dtype: Any) -> Any:
+        return frozen(np.empty(0, dtype))
+
+    forest = Forest(*map(none, (TREE, np.int64, np.uint64, np.float64, ENTRY, np.uint64)))
+    return Index(forest, TinySets(none(TINY_TABLE), none(SLOT)), NO_SET_TREE, NO_SET_TREE, NO_RANKING)
+
+
+INDEXES, SCRATCHES = Pinboard(_empty_index()), Pinboard(new_scratch(0, 0))
+index_at, scratch_at = INDEXES.reader(), SCRATCHES.reader()
 
 
 def tree_table(sets: Integers, positive: Integers, entries: Integers, elements: Integers) -> Records:

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from treedy.index.layout import Forest, Query
+from treedy.index.layout import Forest, Query, Scratch
 from treedy.kernels.bits import ONE, ZERO, bit, meets
 from treedy.kernels.vectors import GROUP, avoiding_one_word, avoiding_two_words
 from treedy.runtime.jit import Words, inline, routine
@@ -61,7 +61,19 @@ def _avoiding_many_words(masks: Words, first: int, count: int, words: int, other
 
 
 @inline
-def localise(forest: Forest, tree: Any, mask: Words, local: Words) -> None:
+def set_query(forest: Forest, tree: Any, mask: Words, any_of: Words, restricted: bool, scratch: Scratch) -> None:
+    """Put the elements that `mask` lacks into `scratch.absent`, and those of `any_of` that it has into `wanted`."""
+    _localise(forest, tree, mask, scratch.absent)
+    for word in range(tree.words):
+        scratch.absent[word] = ~scratch.absent[word]
+    if restricted:
+        _localise(forest, tree, any_of, scratch.wanted)
+        for word in range(tree.words):
+            scratch.wanted[word] &= ~scratch.absent[word]
+
+
+@inline
+def _localise(forest: Forest, tree: Any, mask: Words, local: Words) -> None:
     """Write a mask over the ground set in the tree's own numbering."""
     if tree.words == len(mask):  # Renumbering would have saved no word, so the tree keeps the ground set's.
         for word in range(tree.words):

@@ -93,7 +93,7 @@ def checked_log_weights(log_weights: ArrayLike, count: int) -> Floats:
 
 
 def checked_masks(masks: ArrayLike, elements: int, role: str) -> Words:
-    """Users' masks as rows of words, with no bit beyond the ground set."""
+    """Users' masks as rows of words, with no bit beyond the ground set. An error's `index` is the first bad row."""
     words = words_for(elements)
     try:
         listed = isinstance(masks, list | tuple) and np.asarray(masks).dtype.kind == "f"  # As [1, 2**63] is.
@@ -102,15 +102,25 @@ def checked_masks(masks: ArrayLike, elements: int, role: str) -> Words:
             rows = rows.astype(np.uint64)
     except (ValueError, OverflowError) as error:
         raise InvalidInputError(f"{role} must be an array of 64-bit words: {error}") from None
-    if rows.size and (rows.dtype.kind not in "ui" or (rows.dtype.kind == "i" and rows.min() < 0)):
+    if rows.size and rows.dtype.kind not in "ui":
         raise InvalidInputError(f"{role} must be unsigned 64-bit integers, not {rows.dtype} values")
     if rows.shape[1:] != (words,) and not (rows.ndim == 1 and (words == 1 or not rows.size)):
         raise InvalidInputError(f"{role} over {elements} elements must have shape (rows, {words}), not {rows.shape}")
-    rows = frozen(rows.astype(np.uint64, copy=False).reshape(-1, words))
-    highest = 64 * (words - 1) + int(rows[:, -1].max(initial=0)).bit_length() - 1
-    if highest >= elements:
-        raise InvalidInputError(f"{role} use bit {highest}, but there are only {elements} elements")
+    if rows.size and rows.dtype.kind == "i" and rows.min() < 0:
+        row = int((rows < 0).argmax()) // words
+        raise at_row(row, f"{role} must be unsigned 64-bit integers, but row {row} is negative")
+    rows, below = frozen(rows.astype(np.uint64, copy=False).reshape(-1, words)), 64 * (words - 1)
+    if below + int(rows[:, -1].max(initial=0)).bit_length() > elements:
+        row = int((rows[:, -1] >= 1 << elements - below).argmax())
+        highest = below + int(rows[row, -1]).bit_length() - 1
+        raise at_row(row, f"{role} use bit {highest} in row {row}, but there are only {elements} elements")
     return rows
+
+
+def at_row(row: int, message: str) -> InvalidInputError:
+    error = InvalidInputError(message)
+    error.index = row
+    return error
 
 
 def check_size(sets: int, words: int) -> None:

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from treedy.runtime.cache import KernelCache
+from treedy.runtime.linking import HelperCompiler
 
 Words = NDArray[np.uint64]
 Floats = NDArray[np.float64]
@@ -22,6 +23,7 @@ Records = NDArray[Any]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_HELPER_OPTIONS = _OPTIONS | {"no_cpython_wrapper": True, "pipeline_class": HelperCompiler}
 
 
 def kernel(function: Function) -> Function:
@@ -33,29 +35,17 @@ def kernel(function: Function) -> Function:
 
 def routine(function: Function) -> Function:
     """Compile a function that only kernels call."""
-    return cast(Function, numba.njit(**_OPTIONS, no_cpython_wrapper=True)(function))
+    return cast(Function, numba.njit(**_HELPER_OPTIONS)(function))
 
 
 def inline(function: Function) -> Function:
     """Compile a function into each of its callers, where constant arguments specialise it."""
-    return cast(Function, numba.njit(**_OPTIONS, no_cpython_wrapper=True, forceinline=True)(function))
+    return cast(Function, numba.njit(**_HELPER_OPTIONS, forceinline=True)(function))
 
 
 def spliced(function: Function) -> Function:
     """Paste a function into its callers before compiling. A wrapper of large code otherwise compiles it all again."""
     return cast(Function, numba.njit(**_OPTIONS, inline="always")(function))
-
-
-def direct(compiled: Function) -> Function:
-    """A kernel that is always called with the same types, without Numba's look at them, which costs 6 microseconds."""
-    entry_points: list[Any] = []
-
-    def call(*arguments: Any) -> Any:
-        if not entry_points:
-            entry_points.append(cast(Any, compiled).compile(tuple(map(numba.typeof, arguments))))
-        return entry_points[0](*arguments)
-
-    return cast(Function, call)
 
 
 def frozen(array: NDArray[Any]) -> NDArray[Any]:

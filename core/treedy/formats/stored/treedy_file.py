@@ -15,7 +15,7 @@ from treedy.collection.collection import Collection
 from treedy.errors import InvalidInputError
 from treedy.formats.stored.checks import checked_forest, checked_sets, require
 from treedy.index.engine import Engine, build_tree
-from treedy.index.exact_log_weights import Corrections
+from treedy.index.exact_log_weights import NO_CORRECTIONS
 from treedy.index.ground import Ground
 from treedy.index.sets import merged
 from treedy.kernels.vectors import SLACK_BYTES
@@ -162,7 +162,7 @@ def _read(data: Buffer) -> Collection | Network:
     families = checked_sets(ground, len(ground.names) if is_network else 1, *arrays)
     if metadata["tree_layout"] == str(TREE_LAYOUT):
         forest = checked_forest(*arrays, *(tensor(*item) for item in _TREE_TENSORS.items()))
-        engine = Engine(ground, forest, [Corrections(slice(None), sets.log_weights) for sets in families])
+        engine = Engine(ground, forest, [NO_CORRECTIONS._replace(log_weights=sets.log_weights) for sets in families])
     else:
         engine = Engine.join(ground, (build_tree(ground, merged(sets)) for sets in families))
     return Network(engine, scoring) if is_network else Collection(engine)
