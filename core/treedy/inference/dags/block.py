@@ -36,13 +36,14 @@ class Work(NamedTuple):
     labels: Members  # By variable. The padding's is 0.
     labelled: Members  # A count, then the variables whose labels are known.
     stack: Members
-    block: Integers  # This and the next five are by member.
-    ends: Integers  # The first of its groups that has not been read.
+    block: Integers  # This and the next six are by member.
+    unread: Integers  # The first of its groups that has not been read.
+    ends: Integers  # Of its part of `usable`.
     needs: Integers
     kept: Integers  # Its parent set,
     drawn: Integers  # and the one proposed.
     order: Integers
-    group_needs: NDArray[np.uint16]
+    usable: Integers  # Of each variable, the groups read that close no cycle by themselves: group << 16 | needs.
     mantissas: Floats  # [subset of the other members, member]: the weight of its groups that need only the subset.
     exponents: Floats
     total_mantissas: Floats  # By subset: the weight of all its orders.
@@ -50,12 +51,12 @@ class Work(NamedTuple):
 
 
 def new_work(dag: Words, group_count: int, seed: int) -> Work:
-    count, cells = len(dag), (2 ** (MAX_BLOCK - 1) + 1) * lanes_for.py_func(MAX_BLOCK)  # type: ignore[attr-defined]
+    count, cells = len(dag), 2 ** (MAX_BLOCK - 1) * lanes_for.py_func(MAX_BLOCK)  # type: ignore[attr-defined]
     labels = np.append(np.full(count, UNKNOWN, np.uint16), np.uint16(0))
     lists = np.zeros(count + 2, np.uint16), np.empty(SLOTS * (dag.size + dag.shape[1]) + 1, np.uint16)
-    by_member = (np.zeros(MAX_BLOCK, np.int64) for _ in range(6))
+    by_member = (np.zeros(MAX_BLOCK, np.int64) for _ in range(7))
     tables = (np.empty(size) for size in (cells, cells, 2**MAX_BLOCK, 2**MAX_BLOCK))
-    return Work(np.array([seed], np.uint64), dag, labels, *lists, *by_member, np.empty(group_count, np.uint16), *tables)
+    return Work(np.array([seed], np.uint64), dag, labels, *lists, *by_member, np.empty(group_count, np.int64), *tables)
 
 
 @inline
@@ -108,20 +109,41 @@ def needs_of(work: Work, sets: Words, row: int) -> int:
 
 
 @inline
+def list_usable(work: Work, cores: Words, groups: range, own: int, first: int) -> int:
+    """List from position `first` on the groups that do not need `own`, with their needs. Returns the list's end."""
+    end, everything = first, 0
+    for group in groups:
+        needs = _word_union(work.labels, cores[np.uint64(group), np.uint64(0)])
+        work.usable[np.uint64(end)], end, everything = group << 16 | needs, end + (needs & own == 0), everything | needs
+    if everything & UNKNOWN or cores.shape[1] > 1:
+        end = first
+        for group in groups:
+            needs = needs_of(work, cores, group)
+            work.usable[np.uint64(end)], end = group << 16 | needs, end + (needs & own == 0)
+    return end
+
+
+@inline
 def member_of(word: np.uint64, slot: int) -> np.uint16:
     return np.uint16(word >> np.uint64(16 * slot))
 
 
 @inline
+def _word_union(labels: Members, word: np.uint64) -> int:
+    union = 0
+    for slot in range(SLOTS):
+        union |= labels[member_of(word, slot)]
+    return union
+
+
+@inline
 def _union(labels: Members, sets: Words, row: int) -> int:
-    union, index = 0, 0
-    while True:  # Nearly always once. LLVM would unroll a counted loop, at a cost to that case.
-        word = sets[np.uint64(row), np.uint64(index)]
-        for slot in range(SLOTS):
-            union |= labels[member_of(word, slot)]
+    union = _word_union(labels, sets[np.uint64(row), np.uint64(0)])
+    index = 1
+    while index < sets.shape[1] and not union & UNKNOWN:  # The second test also keeps LLVM from unrolling this.
+        union |= _word_union(labels, sets[np.uint64(row), np.uint64(index)])
         index += 1
-        if index == sets.shape[1]:
-            return union
+    return union
 
 
 @routine

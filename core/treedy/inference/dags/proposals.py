@@ -75,13 +75,14 @@ def _draw_group(space: Space, weights: Weights, work: Work, member: int, earlier
     cell, variable = cell_of(member, earlier, size), work.block[member]
     left, top = fraction(work) * work.mantissas[cell], work.exponents[cell]
     for index in range(space.first_groups[variable], work.ends[member]):
-        group = np.uint64(index)
-        if not work.group_needs[group] & ~earlier:
+        listed = work.usable[np.uint64(index)]
+        if not listed & 0xFFFF & ~earlier:
+            group = np.uint64(listed >> 16)
             left -= weights.mantissas[group] * power_of_two(weights.exponents[group] - top)
             if left < 0.0:
-                return index
+                return np.int64(group)
     # The draw fell among the groups that were not read. Find the first whose tail is below a random part of theirs.
-    low, high = work.ends[member], space.first_groups[variable + 1] - 1
+    low, high = work.unread[member], space.first_groups[variable + 1] - 1
     level = weights.log_tails[low - 1] + math.log(1.0 - fraction(work))
     while low < high:
         middle = (low + high) >> 1
