@@ -9,7 +9,7 @@ from treedy.collection.collection import Collection, Elements
 from treedy.errors import UnknownElementError, quote, suggestion
 from treedy.index.engine import Engine, build_tree, checked_method
 from treedy.index.ground import Element, element_name
-from treedy.inference.dags import sampler
+from treedy.inference.dags import sampler, schedule
 from treedy.inference.dags.building import space_of
 from treedy.inference.orders import mcmc
 from treedy.inference.orders.mcmc import McmcResult
@@ -139,7 +139,7 @@ class Network(Mapping[str, Collection]):
         *,
         seed: int | None = None,
         chains: int = 4,
-        precision: float = sampler.DEFAULT_PRECISION,
+        precision: float = schedule.DEFAULT_PRECISION,
         steps: int | None = None,
         dags: int = 100,
         threads: int | None = None,
@@ -151,7 +151,7 @@ class Network(Mapping[str, Collection]):
         The run goes on until no arc should be off by more than `precision`, or until a fixed amount of work. `steps`
         fixes the moves of each chain instead. A seed fixes the result, whatever the number of threads.
         """
-        options, threads = sampler.checked_options(steps, chains, dags, precision, seed), checked_threads(threads)
+        options, threads = schedule.checked_options(steps, chains, dags, precision, seed), checked_threads(threads)
         sampler.require_room(len(self), options, max_memory)
         space = space_of(self._engine.sets, len(self), threads, max_memory, progress)
         sampler.require_room(len(self), options, max_memory, len(space.arc_parents))

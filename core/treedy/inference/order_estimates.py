@@ -7,7 +7,7 @@ import numpy as np
 from treedy.index.engine import Engine
 from treedy.inference.dags.best import best_dag
 from treedy.inference.dags.building import space_of
-from treedy.inference.dags.sampler import SAMPLED_DAGS
+from treedy.inference.dags.schedule import SAMPLED_DAGS
 from treedy.inference.dags.space import parents_of, set_numbers
 from treedy.inference.dags.start import first_dag
 from treedy.inference.diagnostics import MAX_DISAGREEMENT, Findings, chain_errors, doubts
@@ -26,9 +26,7 @@ def run(engine: Engine, options: mcmc.Options, progress: Progress) -> Estimates:
     numbers = set_numbers(space, sampled)
     numbers = numbers[(numbers >= 0).all(axis=1)]  # The space lacks a few negligible sets.
     starts = np.concatenate([numbers, first_dag(space, names, random)[None]])
-    best = best_dag(
-        space, starts, random, Threads(options.threads), lambda _: progress("Finding the best DAG", 0, None)
-    )
+    best = best_dag(space, starts, random, Threads(options.threads), progress)
     by_arc = chains.reshape(options.chains, -1)
     children, parents = np.divmod(np.arange(by_arc.shape[1]), len(names))
     doubtful = doubts(names, parents, children, by_arc, np.flatnonzero(np.ptp(by_arc, axis=0) > MAX_DISAGREEMENT))

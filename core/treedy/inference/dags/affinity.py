@@ -7,40 +7,45 @@ least precise. Each chain follows its own arcs, so that the chains do not all ov
 import numpy as np
 
 from treedy.inference.dags.block import Affinity
-from treedy.inference.dags.space import Space
+from treedy.inference.dags.space import Members, Space
 from treedy.runtime.jit import Floats, Integers
 
 LOCAL_SHARE = 0.3  # The pull of the arcs that a variable would choose if cycles were allowed.
-FOCUS = 0.7  # The share of the seeds that go by the errors. The rest are uniform.
 NEIGHBOURS, STRANGERS = 248, 8  # In a row of the table. Strangers are uniform, so that any block can be chosen.
 SEEDS_A_VARIABLE = 32
 FAINT = 1e-3  # A weaker pull is left out.
-SIZES = np.repeat([3, 4, 5, 6, 7, 8], [8, 16, 16, 12, 8, 4])
+SIZE_SPAN = 4  # Blocks have the largest size, or up to this many members fewer.
 
 
 def local_arcs(space: Space) -> Floats:
-    """The probability of each arc if every variable chose its parents alone."""
+    """The probability of each arc if every variable chose its parents alone, times LOCAL_SHARE."""
     firsts = space.first_sets[space.first_groups]
     with np.errstate(under="ignore"):
         weights = np.exp(space.log_weights - np.repeat(space.log_totals[space.first_groups[:-1]], np.diff(firsts)))
-    weights /= np.repeat(np.add.reduceat(weights, firsts[:-1]), np.diff(firsts))
+    weights *= np.repeat(LOCAL_SHARE / np.add.reduceat(weights, firsts[:-1]), np.diff(firsts))
     return np.sum([np.bincount(arcs, weights, len(space.arc_parents) + 1)[:-1] for arcs in space.arcs.T], axis=0)
 
 
-def affinity_of(space: Space, arcs: Floats, local: Floats, errors: Floats, random: np.random.Generator) -> Affinity:
-    """From the arcs that one chain has seen, the local ones, and their standard errors over all chains."""
-    count, likely = space.variable_count, arcs + LOCAL_SHARE * local
-    unsure = np.square(errors / max(errors.max(initial=0.0), 1e-9))
+def affinity_of(
+    space: Space, likely: Floats, errors: Floats, largest: int, focus: float, random: np.random.Generator
+) -> Affinity:
+    """From how likely each arc is, and its error. The share `focus` of the seeds goes by the errors."""
+    count, unsure = space.variable_count, np.square(errors / max(errors.max(initial=0.0), 1e-9))
     pulls = likely / (np.sqrt(likely) + 0.1) + unsure  # A root lifts fair chances, but not the many faint ones.
     kept = np.flatnonzero(pulls > FAINT)
-    ends = np.stack([space.arc_children[kept], space.arc_parents[kept]])
-    focus = np.full(count, 1e-9)
-    np.maximum.at(focus, ends.ravel(), np.tile(unsure[kept], 2))
-    seeds = _table((1 - FOCUS) / count + FOCUS * focus / focus.sum(), SEEDS_A_VARIABLE * count)
-    return Affinity(np.minimum(SIZES, count), seeds.astype(np.uint16), _neighbours(count, ends, pulls[kept], random))
+    ends, worst = np.stack([space.arc_children[kept], space.arc_parents[kept]]), np.full(count, 1e-9)
+    np.maximum.at(worst, ends.ravel(), np.tile(unsure[kept], 2))
+    seeds = _table((1 - focus) / count + focus * worst / worst.sum(), SEEDS_A_VARIABLE * count).astype(np.uint16)
+    return Affinity(np.minimum(_sizes(largest), count), seeds, _neighbours(count, ends, pulls[kept], random))
 
 
-def _neighbours(count: int, ends: Integers, pulls: Floats, random: np.random.Generator) -> np.ndarray:
+def _sizes(largest: int) -> Integers:
+    """Each size gets about the same time."""
+    sizes = np.arange(max(largest - SIZE_SPAN, 3), largest + 1)
+    return sizes[_table(1 / (sizes * (128.0 + 2**sizes)), 256)]
+
+
+def _neighbours(count: int, ends: Integers, pulls: Floats, random: np.random.Generator) -> Members:
     everyone = np.arange(count)  # Each variable pulls itself faintly, so that no row is empty.
     sources, targets = np.concatenate([*ends, everyone]), np.concatenate([*ends[::-1], everyone])
     pulls, order = np.concatenate([pulls, pulls, np.full(count, FAINT)]), np.argsort(sources, kind="stable")

@@ -8,7 +8,6 @@ itself, directly or through others. Labels are found on demand, so the far parts
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from treedy.inference.dags.space import SLOTS, Members
 from treedy.inference.dags.wide_numbers import LANES

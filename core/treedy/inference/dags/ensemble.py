@@ -1,20 +1,21 @@
 """Several chains that advance in rounds. Each round is one batch of each chain, and the latest few are kept."""
 
 from collections import deque
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from treedy.inference.dags import chain
-from treedy.inference.dags.affinity import affinity_of, local_arcs
-from treedy.inference.dags.chain import Leg, SetNumbers
-from treedy.inference.dags.space import Space, weights_of
+from treedy.inference.dags import scouting
+from treedy.inference.dags.chain import SetNumbers
+from treedy.inference.dags.walker import Report, Walker
 from treedy.inference.diagnostics import batch_errors
-from treedy.runtime.jit import Floats, Integers
-from treedy.runtime.workers import Workers
+from treedy.runtime.jit import Floats
 
 KEPT_ROUNDS = 6
+FOCUS = 0.7  # The share of the blocks that start where the errors are largest.
+DISPUTE = 0.5  # Chains that differ by this much on an arc are in different modes.
+SCOUTS_BLOCK = 6
 
 
 class Round(NamedTuple):
@@ -24,35 +25,34 @@ class Round(NamedTuple):
 
 
 class Ensemble:
-    def __init__(self, space: Space, dags: list[SetNumbers], random: np.random.Generator, workers: Workers) -> None:
-        self.space, self.dags, self._random, self._workers = space, dags, random, workers
-        self._shared_space, self._local = workers.share(space), local_arcs(space)
-        self._power, self._shared_weights = 0.0, None
+    def __init__(self, walker: Walker, dags: list[SetNumbers]) -> None:
+        self.walker, self.space, self.dags = walker, walker.space, dags
         self.rounds: deque[Round] = deque(maxlen=KEPT_ROUNDS)
-        self.arcs: Floats = np.zeros((len(dags), len(self._local)))  # Of each chain, over the kept rounds.
-        self.errors: Floats = np.zeros(len(self._local))
-        self.counts: Integers = np.zeros(chain.CELLS + 1, np.int64)  # Over all rounds and chains.
+        self.arcs: Floats = np.zeros((len(dags), len(self.space.arc_parents)))  # Of each chain, over the kept rounds.
+        self.errors: Floats = np.zeros(len(self.space.arc_parents))
         self.steps = 0  # Of each chain.
-        self._traces: list[Floats] = []
         self.trace_steps: list[int] = []
+        self._traces: list[Floats] = []
 
-    def advance(
-        self, moves: int, snapshots: int, report: Callable[[int], None], power: float = 1.0, *, searching: bool = False
-    ) -> None:
-        """Move every chain, on the weights raised to a power."""
-        if power != self._power:
-            self._power, self._shared_weights = power, self._workers.share(weights_of(self.space, power))
-        affinities = [affinity_of(self.space, arcs, self._local, self.errors, self._random) for arcs in self.arcs]
-        legs = [
-            Leg(dag, affinity, moves, snapshots, int(self._random.integers(2**63)), searching)
-            for dag, affinity in zip(self.dags, affinities, strict=True)
-        ]
-        walks = self._workers.map(chain.walk, [(self._shared_space, self._shared_weights, leg) for leg in legs], report)
+    def advance(self, moves: int, largest_block: int, snapshots: int, report: Report) -> None:
+        affinities = [self.walker.affinity(arcs, self.errors, largest_block, FOCUS) for arcs in self.arcs]
+        walks = self.walker.walk(self.dags, affinities, moves, report, snapshots=snapshots)
         self.dags = [walk.snapshots[-1] for walk in walks]
-        self.counts += sum(walk.counts for walk in walks)
         self._record(
-            Round(moves, np.stack([walk.arcs for walk in walks]), np.stack([walk.snapshots for walk in walks]))
+            Round(moves, np.stack([each.arcs for each in walks]), np.stack([each.snapshots for each in walks]))
         )
+
+    def scout(self, scouts: int, report: Report) -> bool:
+        """Look for better modes, around the disputed arcs if there are any. A gain makes the kept rounds burn-in."""
+        disputed = self.disputed
+        width = len(np.union1d(self.space.arc_parents[disputed], self.space.arc_children[disputed]))
+        affinities = [self.walker.affinity(arcs, 1.0 * disputed, SCOUTS_BLOCK, 1.0) for arcs in self.arcs]
+        self.dags, gained = scouting.scouted(
+            self.walker, self.dags, affinities, width or self.space.variable_count, scouts, report
+        )
+        if gained:
+            self.rounds.clear()
+        return gained
 
     def _record(self, latest: Round) -> None:
         self.rounds.append(latest)
@@ -65,6 +65,10 @@ class Ensemble:
         self._traces.append(self.space.log_weights[latest.snapshots].sum(axis=2))
         self.trace_steps += (self.steps + np.arange(1, count + 1) * latest.moves // count).tolist()
         self.steps += latest.moves
+
+    @property
+    def disputed(self) -> NDArray[np.bool_]:
+        return np.asarray(np.ptp(self.arcs, axis=0) > DISPUTE)
 
     @property
     def burn_in(self) -> int:

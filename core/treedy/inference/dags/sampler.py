@@ -1,18 +1,17 @@
 """A run of the block sampler: how long it goes on, and what it concludes."""
 
-import itertools
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 
 import numpy as np
 
 from treedy.inference.dags import chain
 from treedy.inference.dags.best import best_dag
 from treedy.inference.dags.ensemble import KEPT_ROUNDS, Ensemble
+from treedy.inference.dags.schedule import ERRORS, FIRST_MOVES_A_VARIABLE, SAMPLED_DAGS, Options, Schedule
 from treedy.inference.dags.space import Space, parents_of
 from treedy.inference.dags.start import first_dag
+from treedy.inference.dags.walker import Walker
 from treedy.inference.diagnostics import (
-    MAX_CHAINS,
     MAX_DISAGREEMENT,
     MAX_R_HAT,
     Findings,
@@ -22,41 +21,13 @@ from treedy.inference.diagnostics import (
 )
 from treedy.inference.estimates import Estimates, named_dags
 from treedy.inference.relations import relation_probabilities
-from treedy.runtime.arguments import checked_integer, checked_number, seed_or_random
 from treedy.runtime.jit import Floats
 from treedy.runtime.memory import require_memory
 from treedy.runtime.progress import Progress
 from treedy.runtime.workers import Workers
 
-DEFAULT_PRECISION = 0.02
-GROWTH = 1.3  # Of a round over the last. So the kept rounds are the last four fifths of a run.
-FEWEST_ROUNDS = 14
-FIRST_POWERS = (0.01, 0.03, 0.1, 0.2, 0.4, 0.7)  # The first rounds flatten the weights, which scatters the chains.
-FIRST_MOVES_A_VARIABLE = 10
-ERRORS = 3.0  # An arc may be off by this many standard errors.
 WORST_ERROR = 0.05  # A run with a larger one has not converged, unless no more was asked.
-SAMPLED_DAGS = 2_000
 TRACE_POINTS = 400
-MAX_STEPS = 10**12
-
-
-@dataclass(frozen=True)
-class Options:
-    steps: int | None
-    chains: int
-    dags: int
-    precision: float
-    seed: int
-
-
-def checked_options(steps: int | None, chains: int, dags: int, precision: float, seed: int | None) -> Options:
-    return Options(
-        None if steps is None else checked_integer("steps", steps, 1, MAX_STEPS),
-        checked_integer("chains", chains, 1, MAX_CHAINS),
-        checked_integer("dags", dags, 0),
-        checked_number("precision", precision, 0.0001, 1),
-        seed_or_random(seed),
-    )
 
 
 def require_room(variable_count: int, options: Options, max_memory: int | None, arcs: int = 0) -> None:
@@ -69,48 +40,14 @@ def require_room(variable_count: int, options: Options, max_memory: int | None, 
 
 def run(space: Space, names: Sequence[str], options: Options, workers: Workers, progress: Progress) -> Estimates:
     random = np.random.default_rng(options.seed)
-    chains = Ensemble(space, [first_dag(space, names, random) for _ in range(options.chains)], random, workers)
-    snapshots = -(-max(SAMPLED_DAGS, options.dags) // (KEPT_ROUNDS * options.chains))
-    for number, (moves, power) in enumerate(_rounds(len(names), options.steps), 1):
-        done, total = chains.steps * options.chains, _expected_steps(chains, options, moves) * options.chains
-        chains.advance(moves, snapshots, lambda more: progress("Sampling DAGs", done + more, total), power)  # noqa: B023
-        if options.steps is None and number >= FEWEST_ROUNDS and _may_stop(chains, names, options):
-            break
-    best = best_dag(space, chains.snapshots, random, workers, lambda _: progress("Finding the best DAG", 0, None))
-    return _estimates(chains, names, options, best)
-
-
-def _rounds(variable_count: int, steps: int | None) -> Iterator[tuple[int, float]]:
-    """The moves and the power of each round."""
-    if steps is None:
-        lengths = (round(FIRST_MOVES_A_VARIABLE * variable_count * GROWTH**number) for number in itertools.count())
-        return zip(lengths, itertools.chain(FIRST_POWERS, itertools.repeat(1.0)), strict=False)
-    ends = np.unique(np.ceil(steps / GROWTH ** np.arange(FEWEST_ROUNDS + KEPT_ROUNDS)).astype(np.int64))
-    powers = [*FIRST_POWERS[: max(len(ends) - KEPT_ROUNDS - 2, 0)], *[1.0] * len(ends)]
-    return zip(np.diff(ends, prepend=0).tolist(), powers, strict=False)
-
-
-def _expected_steps(chains: Ensemble, options: Options, moves: int) -> int:
-    """For the progress bar. Errors fall with the root of the steps."""
-    if options.steps is not None:
-        return options.steps
-    needed = chains.steps * (ERRORS * chains.errors.max(initial=0.0) / options.precision) ** 2
-    allowed = chains.steps / max(_effort(chains, options), 1e-9)
-    return max(int(min(needed, allowed)), chains.steps + moves)
-
-
-def _effort(chains: Ensemble, options: Options) -> float:
-    """The share of the usual limit that the run has spent. It counts work and not time, so that a seed fixes it."""
-    nanoseconds = chains.counts[[chain.VISITED, chain.PROPOSED, chain.CELLS]] @ [8.0, 200.0, 5.0] / options.chains
-    limit = (2.0 + 0.1 * chains.space.variable_count) * max(DEFAULT_PRECISION / options.precision, 1.0) ** 2
-    return float(nanoseconds / 1e9 / limit)
-
-
-def _may_stop(chains: Ensemble, names: Sequence[str], options: Options) -> bool:
-    effort, errors = _effort(chains, options), ERRORS * chains.errors.max(initial=0.0)
-    if errors > options.precision and effort < 1:
-        return False
-    return options.chains == 1 or effort >= 3 or _findings(chains, names, options).converged
+    starts = [first_dag(space, names, random) for _ in range(options.chains)]
+    chains = Ensemble(Walker(space, random, workers), starts)
+    schedule = Schedule(chains, options, progress)
+    if options.steps is None:
+        schedule.run_to_precision(lambda: _findings(chains, names, options).converged)
+    else:
+        schedule.run_steps(options.steps)
+    return _estimates(chains, names, options, best_dag(space, chains.snapshots, random, workers, progress))
 
 
 def _standard_errors(chains: Ensemble) -> Floats:
@@ -171,10 +108,10 @@ def _estimates(chains: Ensemble, names: Sequence[str], options: Options, best: c
         trace_steps=chains.trace_steps[shown],
         moves="block",
         precision=options.precision if options.steps is None else None,
-        acceptance_rate=float(chains.counts[chain.ACCEPTED] / chains.counts[chain.PROPOSED]),
+        acceptance_rate=float(chains.walker.counts[chain.ACCEPTED] / chains.walker.counts[chain.PROPOSED]),
         steps=chains.steps,
         burn_in=chains.burn_in,
         chains=options.chains,
-        visited=int(chains.counts[chain.VISITED]),
+        visited=int(chains.walker.counts[chain.VISITED]),
         seed=options.seed,
     )

@@ -147,6 +147,11 @@ def cores_only(space: Space) -> tuple[Space, Integers]:
     return space._replace(cores=parents, first_sets=np.arange(len(kept) + 1), log_totals=log_weights, **by_set), kept
 
 
+def arcs_of(space: Space, dag: NDArray[np.int32]) -> Floats:
+    """1 for each arc that the DAG has, and 0 for the others."""
+    return np.bincount(space.arcs[dag].ravel(), minlength=len(space.arc_parents) + 1)[:-1].astype(np.float64)
+
+
 def parents_of(space: Space, dags: NDArray[np.int32]) -> Parents:
     """Some DAGs, from the numbers of their sets."""
     members = space.members[dags]
