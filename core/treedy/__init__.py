@@ -7,7 +7,15 @@ from treedy import former_modules  # noqa: F401
 from treedy.collection.batch import Request, count_batch, sample_batch
 from treedy.collection.collection import Collection
 from treedy.collection.generators import generate
-from treedy.collection.results import CountResult, Counts, MarginalsResult, SampleResult, Samples
+from treedy.collection.results import (
+    CountResult,
+    Counts,
+    HeaviestResult,
+    MarginalsResult,
+    SampleResult,
+    Samples,
+    WeightedSet,
+)
 from treedy.errors import (
     InvalidFileError,
     InvalidInputError,
@@ -40,6 +48,7 @@ __all__ = [
     "CountResult",
     "Counts",
     "DagSamples",
+    "HeaviestResult",
     "InvalidFileError",
     "InvalidInputError",
     "LimitError",
@@ -56,6 +65,7 @@ __all__ = [
     "Table",
     "TreedyError",
     "UnknownElementError",
+    "WeightedSet",
     "WorkLimitError",
     "ZeroWeightError",
     "count_batch",

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from treedy.collection.collection import Collection, Elements
+from treedy.collection.network_queries import NetworkQueries
 from treedy.errors import UnknownElementError, quote, suggestion
 from treedy.index.engine import Engine, build_tree, checked_method
 from treedy.index.ground import Element, element_name
@@ -29,7 +30,7 @@ from treedy.runtime.workers import Threads, checked_threads
 from treedy.scoring.pruning import pruned, recorded_epsilon
 
 
-class Network(Mapping[str, Collection]):
+class Network(NetworkQueries, Mapping[str, Collection]):
     """Maps each variable to the collection of its parent sets. Make one with `treedy.load` or `treedy.score_table`.
 
     A `tolerance` here covers a whole order: each of the n variables gets tolerance / n.
@@ -87,11 +88,12 @@ class Network(Mapping[str, Collection]):
         method: str = "auto",
         *,
         max_visited: int | None = None,
+        progress: Progress = silent,
     ) -> list[OrderScore]:
         """For each order of all the variables, the total weight of the DAGs that fit it."""
         rows, tolerance = checked_orders(self._engine.ground, orders), checked_tolerance(tolerance)
         self.prepare(method)
-        return score(self._engine, rows, tolerance, method, checked_budget(max_visited))
+        return score(self._engine, rows, tolerance, method, checked_budget(max_visited), progress)
 
     def sample_dags(
         self,
@@ -102,12 +104,15 @@ class Network(Mapping[str, Collection]):
         size: int = 1,
         seed: int | None = None,
         max_visited: int | None = None,
+        progress: Progress = silent,
     ) -> DagSamples:
         """DAGs that fit an order, drawn by weight, within total variation distance `tolerance`."""
         rows, tolerance = np.array([checked_order(self._engine.ground, order)]), checked_tolerance(tolerance)
         size, seed = checked_integer("size", size, 0), seed_or_random(seed)
         self.prepare(method)
-        (total,), dags = sample(self._engine, rows, size, seed, tolerance, method, checked_budget(max_visited))
+        (total,), dags = sample(
+            self._engine, rows, size, seed, tolerance, method, checked_budget(max_visited), progress
+        )
         return DagSamples(total.log_score, total.log_upper_bound, total.visited, dags, seed)
 
     @within_memory("sampling")

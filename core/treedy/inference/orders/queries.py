@@ -14,6 +14,7 @@ from treedy.index.ground import Ground
 from treedy.index.subsets import singletons
 from treedy.inference.estimates import Dag
 from treedy.runtime.jit import Integers, Words, frozen
+from treedy.runtime.progress import Progress, silent
 
 
 @dataclass(slots=True)
@@ -78,20 +79,34 @@ def _totals(batch: Batch, count: int) -> list[OrderScore]:
     return [OrderScore(*fields) for fields in zip(*sums, strict=True)]
 
 
-def score(engine: Engine, orders: Integers, tolerance: float, method: str, max_visited: int | None) -> list[OrderScore]:
+def score(
+    engine: Engine,
+    orders: Integers,
+    tolerance: float,
+    method: str,
+    max_visited: int | None,
+    progress: Progress = silent,
+) -> list[OrderScore]:
     batch = _order_batch(orders, tolerance)
-    engine.answer(method, batch, max_visited)
+    engine.answer(method, batch, max_visited, progress=progress)
     return _totals(batch, orders.shape[1])
 
 
 def sample(
-    engine: Engine, orders: Integers, size: int, seed: int, tolerance: float, method: str, max_visited: int | None
+    engine: Engine,
+    orders: Integers,
+    size: int,
+    seed: int,
+    tolerance: float,
+    method: str,
+    max_visited: int | None,
+    progress: Progress = silent,
 ) -> tuple[list[OrderScore], list[Dag]]:
     """Each order's score, and `size` DAGs for each order."""
     names, batch = engine.ground.names, _order_batch(orders, tolerance, size)
     batch.requests["seed"] = np.random.SeedSequence(seed).generate_state(1, np.uint64)
     batch.requests["seed"] += np.arange(len(batch.requests), dtype=np.uint64)
-    engine.answer(method, batch, max_visited)
+    engine.answer(method, batch, max_visited, progress=progress)
     log_counts = batch.answers["log_count"]
     if log_counts.min(initial=0.0) == -np.inf:
         name = names[int(log_counts.argmin()) % len(names)]
