@@ -3,8 +3,6 @@
 import difflib
 from collections.abc import Iterable
 
-_LISTED = 5
-
 
 class TreedyError(Exception):
     """The base of the library's errors. `index` is the position of the query at fault, in a batch."""
@@ -66,8 +64,8 @@ def suggestion(name: str, known: Iterable[str]) -> str:
     return f"; did you mean {quote(folded[nearest[0]])}?" if nearest else ""
 
 
-def listed(items: Iterable[str], separator: str = ", ") -> str:
+def listed(items: Iterable[str], separator: str = ", ", most: int = 5) -> str:
     """The first few of some items, and a count of the rest."""
     every = list(items)
-    shown = every if len(every) <= _LISTED + 1 else [*every[:_LISTED], f"and {len(every) - _LISTED:,} more"]
+    shown = every if len(every) <= most + 1 else [*every[:most], f"and {len(every) - most:,} more"]
     return separator.join(shown)

@@ -11,8 +11,11 @@ from treedy.formats.scores import jkl, pss
 from treedy.formats.stored import treedy_file
 from treedy.network import Network
 from treedy.runtime.arguments import checked_choice
-from treedy.runtime.options import option
+from treedy.runtime.memory import within_memory
+from treedy.runtime.options import by_style, option
 from treedy.runtime.progress import Progress, silent
+from treedy.tables import summaries
+from treedy.tables.reading import binary_format
 from treedy.text import delimited
 from treedy.text.decoding import Text
 from treedy.text.numbers import check_decimal
@@ -44,10 +47,14 @@ def load(
     check_decimal(decimal)
     if format is not None:
         checked_choice("format", format, FORMATS)
-    with opened(file, name, progress, max_memory) as source:
+    with within_memory("loading"), opened(file, name, progress, max_memory) as source:
         if treedy_file.recognise(source.start):
             on_disk = isinstance(file, str | os.PathLike) and not isinstance(source.stream, io.BytesIO)
             return treedy_file.read(source, mapped=mapped and on_disk)
+        if kind := binary_format(source.start):
+            raise NotACollectionError(
+                source.name, None, f"this is a {kind}. If it holds a data table, {_scoring_advice()}"
+            )
         text = Text(source)
         match _format_of(text, format):
             case "json":
@@ -74,13 +81,14 @@ def _format_of(text: Text, fallback: str | None) -> str:
         return "pss"
     if csv_sets.find_header(text):
         return "csv"
+    summaries.refuse_triangle(text)
     counted = _JKL_COUNT.fullmatch(lines[0])
     if counted and (not fallback or any(map(_JKL_SCORE.match, lines[2:]))):
         return "jkl"
     if fallback or lines[0].startswith("{"):
         return fallback or "json"
     if lines[0].lower().startswith(("%", "@relation")) or delimited.table_delimiter(lines)[1] > 0.8:
-        cause = "this looks like a data table, with no set and weight columns. Score it first with `treedy score`"
+        cause = f"this looks like a data table, with no set and weight columns; {_scoring_advice()}"
     else:
         cause = (
             f"expected JSON, CSV with set and weight columns, a score file or a .treedy file, found {quote(lines[0])}"
@@ -88,4 +96,12 @@ def _format_of(text: Text, fallback: str | None) -> str:
     line = text.head.count("\n", 0, text.head.find(lines[0])) + 1
     raise NotACollectionError(
         text.source.name, line, f"{cause}. If each line is a set, say {option('format', 'baskets')}"
+    )
+
+
+def _scoring_advice() -> str:
+    return by_style(
+        keyword="read it with treedy.read_table",
+        flag="score it first with `treedy score`",
+        query="send it as a network, with from=table",
     )

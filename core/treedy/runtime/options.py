@@ -56,3 +56,8 @@ def option(keyword: str, value: Value | None = None) -> str:
 def either(keyword: str) -> str:
     """Both settings of a switch."""
     return f"{option(keyword, True)} or {option(keyword, False)}"
+
+
+def by_style(*, keyword: str, flag: str, query: str) -> str:
+    """The one of three wordings that suits the caller."""
+    return {"keyword": keyword, "flag": flag, "query": query}[_style.get()]

@@ -1,22 +1,26 @@
 """What the values in a table's columns say about a row above them: is it names, arities or data?"""
 
+import math
 import re
+from collections import Counter
 from collections.abc import Sequence
 
-from treedy.text.decoding import Text
+from treedy.runtime.options import either
+from treedy.tables.cells import MISSING
 from treedy.text.delimited import Row
-from treedy.text.numbers import is_number
+from treedy.text.numbers import is_number, plain_number
+from treedy.text.source import Source
 
-MISSING = frozenset({"", "?", "NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NAN", "NULL", "null"})
 MOST_TITLE_ROWS = 20
-EVIDENCE_ROWS = 20_000
 INTEGER = re.compile(r"[0-9]{1,9}")
+_OWN_VALUE = 1 / 8  # How often a column is named for one of its values, as `wet` over wet and dry.
+_DECISIVE = math.log(20)
 
 Columns = Sequence[Sequence[str]]
 
 
 def columns_of(rows: list[Row]) -> Columns:
-    return list(zip(*(cells for _, cells in rows[:EVIDENCE_ROWS]), strict=True))
+    return list(zip(*(cells for _, cells in rows), strict=True))
 
 
 def strangeness(cells: list[str], below: list[Row]) -> tuple[int, int]:
@@ -31,7 +35,7 @@ def strangeness(cells: list[str], below: list[Row]) -> tuple[int, int]:
     return unlike, like
 
 
-def has_header(text: Text, line: int, columns: Columns) -> bool:
+def has_header(source: Source, line: int, columns: Columns) -> bool:
     """A name is unlike the values under it: text over numbers, or a word that never comes again."""
     first = [column[0] for column in columns]
     for_header = for_data = 0
@@ -46,13 +50,63 @@ def has_header(text: Text, line: int, columns: Columns) -> bool:
             for_data += 1
         elif 2 * len(values) < len(column):
             for_header += 1
-    if len(set(first)) == len(first) and all(map(INTEGER.fullmatch, first)) and len(columns[0]) > 2:
-        counting = sorted(map(int, first)) in (list(range(len(first))), list(range(1, len(first) + 1)))
-        if (counting and for_header) or arity_evidence([column[1:] for column in columns]) == len(columns):
+    if len(set(first)) == len(first) and len(columns[0]) > 2:
+        if _is_over_index(columns) or _are_numbers_names(columns, any_unseen=bool(for_header)):
             return True
-    if for_header and for_data and for_data <= 2 * for_header <= 4 * for_data and len(set(first)) == len(first):
-        raise text.error(line, "this line may be a header or data; say --header or --no-header")
+        odds = _log_odds_of_names(columns) if for_header and for_data else -math.inf
+        if odds > _DECISIVE:
+            return True
+        if odds > -_DECISIVE or (for_header and for_data <= 2 * for_header <= 4 * for_data) or _are_far_out(columns):
+            raise source.error(line, f"this line may be a header or data; say {either('header')}")
     return for_header > for_data or not (for_header or for_data or any(map(is_number, first)))
+
+
+def _is_over_index(columns: Columns) -> bool:
+    """pandas leaves the cell above its index empty."""
+    top, *index = columns[0]
+    return not top and len(columns) > 1 and len(set(index)) == len(index) and all(map(INTEGER.fullmatch, index))
+
+
+def _are_numbers_names(columns: Columns, *, any_unseen: bool) -> bool:
+    """Whether a first row of different integers names the columns, as positions or years do."""
+    if not all(INTEGER.fullmatch(column[0]) for column in columns):
+        return False
+    numbers, below = [int(column[0]) for column in columns], [column[1:] for column in columns]
+    if any_unseen and sorted(numbers) in (list(range(len(numbers))), list(range(1, len(numbers) + 1))):
+        return True
+    if arity_evidence(below) == len(columns):
+        return True
+    # The log chance that a row of data is all integers, and that it counts up by one if this row does.
+    rows = len(columns[0])
+    chance = sum(
+        math.log((sum(cell.lstrip("-").isdigit() or cell in MISSING for cell in each) + 1) / rows) for each in below
+    )
+    if numbers == list(range(numbers[0], numbers[0] + len(numbers))):
+        sizes = [len(set(column)) for column in below[1:]]
+        chance -= sum(math.log(size) for size in sizes if size > MOST_TITLE_ROWS)
+    return chance < -3 * _DECISIVE
+
+
+def _log_odds_of_names(columns: Columns) -> float:
+    """For a first row of words. A row of data has a value of its own about as often as the other rows have."""
+    odds = 0.0
+    for top, *below in columns:
+        counts = Counter(below)
+        if is_number(top):
+            return -math.inf
+        alone = sum(count == 1 for count in counts.values())
+        odds += math.log(_OWN_VALUE) if top in counts else math.log(len(below) / (alone + 0.5))
+    return odds
+
+
+def _are_far_out(columns: Columns) -> bool:
+    """Whether each number in the first row lies further from the rest of its column than those from each other."""
+    for column in columns:
+        top, *below = (float(plain_number(cell) or plain_number(cell, ",") or "nan") for cell in column)
+        below = [number for number in below if math.isfinite(number)]
+        if len(set(below)) < MOST_TITLE_ROWS or not max(top - max(below), min(below) - top) > max(below) - min(below):
+            return False
+    return len(columns) > 1
 
 
 def is_arity(cell: str) -> bool:
@@ -71,10 +125,10 @@ def arity_evidence(columns: Columns, lowest: int = 0) -> int:
     return fitting
 
 
-def has_arities(text: Text, line: int, columns: Columns) -> bool:
+def has_arities(source: Source, line: int, columns: Columns) -> bool:
     if 2 * arity_evidence(columns) > len(columns):  # A few values past their arity are mistakes in the data.
         return True
     rows = list(zip(*columns, strict=True))
     if arity_evidence(columns, lowest=1) == len(columns) and rows[0] not in rows[1:]:
-        raise text.error(line, "this line may be arities or data; say --arities or --no-arities")
+        raise source.error(line, f"this line may be arities or data; say {either('arities')}")
     return False

@@ -1,52 +1,34 @@
 """A data table: one row an observation, one column a variable."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
+import copy
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from treedy.errors import InvalidInputError, quote
+from treedy.errors import InvalidInputError
 from treedy.index.ground import Element, Ground
 from treedy.runtime.jit import Floats
+from treedy.tables import checks, frames
+from treedy.tables.column import Column, Rows
+from treedy.tables.interpreting import Choices, Contents, LeftOut, Names, interpreted
+from treedy.tables.kinds import MEASUREMENT
 
-MAX_VALUES = 255  # In a column under a discrete score.
-FEW_VALUES = 20  # Fractions may be the labels of this many categories. More of them are measurements.
-
-
-@dataclass(frozen=True)
-class Column:
-    name: str
-    codes: NDArray[np.int32]  # Each row's value, as a number from 0.
-    seen: int  # How many different values there are.
-    declared: int | None  # How many the file says there can be.
-    numbers: Floats | None  # The value behind each code, if all are numbers.
-    non_number: str = ""  # Otherwise the first that is not, and where it stands.
-    doubt: str = ""  # What may be a mistake among its categories.
-
-    @property
-    def arity(self) -> int:
-        return self.declared or self.seen
-
-    @property
-    def fractional(self) -> bool:
-        return self.declared is None and self.numbers is not None and bool(np.any(self.numbers % 1))
-
-    def flaw(self, *, discrete: bool) -> str | None:
-        """Why the column cannot be scored."""
-        if not discrete:
-            return f"is not numeric{self.non_number and f' ({self.non_number})'}" if self.numbers is None else None
-        nearly_unique = self.seen >= max(8, 0.9 * len(self.codes))
-        if self.fractional and (self.seen > FEW_VALUES or nearly_unique):
-            return f"is real-valued ({self.seen:,} different numbers)"
-        if nearly_unique and (self.declared is None or self.seen > FEW_VALUES):
-            return f"looks like an identifier ({self.seen:,} different values in {len(self.codes):,} rows)"
-        return f"has {self.seen:,} different values, over the limit of {MAX_VALUES}" if self.seen > MAX_VALUES else None
+__all__ = ["Column", "Table"]  # Stored pickles look for both here.
+_MOST_WARNINGS = 8
 
 
 class Table:
-    """Observations to score. Make one with `treedy.read_table` or `Table.from_array`."""
+    """Observations to score. Make one with `treedy.read_table`, `Table.from_frame` or `Table.from_array`."""
+
+    # Pickles of release 1.0.0 lack these.
+    _weights: Floats | None = None
+    _targets: Mapping[int, Rows] = MappingProxyType({})
+    _left_out: Sequence[LeftOut] = ()
+    _former_names: Sequence[str] = ()  # Knowledge may still use those from before `renamed`.
 
     def __init__(self, columns: list[Column], notes: Iterable[str] = ()) -> None:
         if not columns or not len(columns[0].codes):
@@ -54,14 +36,40 @@ class Table:
         self._columns, self._ground = columns, Ground(column.name for column in columns)
         self.notes = tuple(notes)  # How the file was understood, in words.
 
+    def __repr__(self) -> str:
+        measured = sum(column.kind == MEASUREMENT for column in self._columns)
+        return f"<Table of {self.row_count:,} rows and {len(self._columns):,} columns, {measured:,} of them measured>"
+
+    @classmethod
+    def _of(cls, contents: Contents) -> "Table":
+        table = cls(contents.columns, contents.notes)
+        table._weights, table._targets, table._left_out = contents.weights, contents.targets, contents.left_out
+        return table
+
+    @classmethod
+    def from_frame(
+        cls,
+        frame: Any,
+        *,
+        missing: str = "refuse",
+        drop: Names = (),
+        categories: Names = (),
+        measurements: Names = (),
+        bins: int | None = None,
+        weights: Element | None = None,
+        interventions: Element | None = None,
+    ) -> "Table":
+        """From a data frame of pandas, Polars or PyArrow. The options are those of `treedy.read_table`."""
+        choices = Choices(missing, drop, categories, measurements, bins, weights, interventions)
+        return cls._of(interpreted(frames.frame_grid(frame), choices))
+
     @classmethod
     def from_array(cls, values: ArrayLike, columns: Iterable[Element] | None = None) -> "Table":
         """From a two-dimensional array of numbers or strings. Without names, the columns are "0", "1" and so on."""
-        array = np.asarray(values)
-        if array.ndim != 2:
-            raise InvalidInputError(f"a table has two dimensions, not the shape {array.shape}")
-        names = _names(range(array.shape[1]) if columns is None else columns, array.shape[1])
-        return cls([_column(name, cells) for name, cells in zip(names, array.T, strict=True)])
+        grid = frames.frame_grid(values) if frames.is_frame(values) else frames.array_grid(values)
+        frames.refuse_gaps(grid)
+        table = cls._of(interpreted(grid, Choices(), keep_all=True))
+        return table if columns is None else table.renamed(columns)
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -71,45 +79,59 @@ class Table:
     def row_count(self) -> int:
         return len(self._columns[0].codes)
 
+    @property
+    def _observations(self) -> float:
+        return self.row_count if self._weights is None else float(self._weights.sum())
+
+    def _rows_of(self, child: int) -> Rows | None:
+        """The rows that tell how a variable follows from its parents: those in which it was not set. None is all."""
+        return ~self._targets[child] if child in self._targets else None
+
+    def _target_sets(self) -> list[list[str]]:
+        """The different sets of variables that were set together."""
+        if not self._targets:
+            return []
+        names = np.array(self.columns, object)[list(self._targets)]
+        patterns = np.unique(np.column_stack(list(self._targets.values())), axis=0)
+        return [names[pattern].tolist() for pattern in patterns[::-1] if pattern.any()]
+
     def renamed(self, columns: Iterable[Element]) -> "Table":
         """The same table under other column names."""
-        pairs = zip(_names(columns, len(self.columns)), self._columns, strict=True)
-        return Table([replace(column, name=name) for name, column in pairs], self.notes)
+        table, ground = copy.copy(self), Ground(columns)
+        if len(ground.names) != len(self.columns):
+            raise InvalidInputError(f"there are {len(self.columns)} columns, but {len(ground.names)} names")
+        table._ground, table._former_names = ground, self.columns
+        table._columns = [replace(column, name=name) for name, column in zip(ground.names, self._columns, strict=True)]
+        return table
 
     def check(self, score: str = "bdeu") -> list[str]:
         """Raise if some column cannot be scored in this way. Otherwise return warnings about odd ones."""
-        discrete = score != "bge"
-        warnings = [f"column {quote(column.name)} is constant" for column in self._columns if column.seen == 1]
-        warnings += [f"column {quote(each.name)} {each.doubt}" for each in self._columns if discrete and each.doubt]
-        flawed = [(column, flaw) for column in self._columns if (flaw := column.flaw(discrete=discrete))]
-        if flawed:
-            causes = "; ".join([f"column {quote(column.name)} {flaw}" for column, flaw in flawed] + warnings)
-            other = "" if discrete else ", or use --score bdeu for categories"
-            if discrete and any(column.fractional for column, _ in flawed):
-                other = ", or use --score bge for real values"
-            raise InvalidInputError(f"{causes}. Leave a column out with --drop NAME{other}")
-        return warnings + [
-            f"column {quote(column.name)} is real-valued; its {column.seen} numbers are taken as categories"
-            for column in self._columns
-            if discrete and column.fractional
+        score = checks.chosen_score(self._columns, score)
+        checks.refuse_flaws(self._columns, score, max(self.row_count, self._observations))
+        warnings = checks.warnings_of(self._columns, score, self._weights)
+        warnings = [each.warning for each in self._left_out if each.warning] + warnings
+        if len(warnings) <= _MOST_WARNINGS + 1:
+            return warnings
+        return [*warnings[:_MOST_WARNINGS], f"{len(warnings) - _MOST_WARNINGS:,} more columns have such warnings"]
+
+    def describe(self, score: str = "auto") -> dict[str, Any]:
+        """How the table was understood, as plain data. `problem` is None, or why it cannot be scored in this way."""
+        score, warnings, problem = checks.chosen_score(self._columns, score), [], None
+        try:
+            warnings = self.check(score)
+        except InvalidInputError as error:
+            problem = str(error)
+        columns = [
+            {"name": each.name, "kind": each.kind, "reason": each.reason, "values": each.seen, "missing": each.gaps}
+            for each in self._columns
         ]
-
-
-def _names(columns: Iterable[Element], count: int) -> tuple[str, ...]:
-    names = Ground(columns).names
-    if len(names) != count:
-        raise InvalidInputError(f"there are {count} columns, but {len(names)} names")
-    return names
-
-
-def _column(name: str, cells: NDArray[Any]) -> Column:
-    if cells.dtype.kind == "O":
-        gaps = np.array([cell is None or cell != cell for cell in cells.tolist()], np.bool_)
-        cells = np.array(cells.tolist())
-    else:
-        gaps = ~np.isfinite(cells) if cells.dtype.kind == "f" else np.zeros(len(cells), np.bool_)
-    if gaps.any():
-        raise InvalidInputError(f"row {gaps.argmax() + 1}, column {quote(name)}: the value is missing or not finite")
-    values, codes = np.unique(cells, return_inverse=True)
-    numbers = values.astype(np.float64) if values.dtype.kind in "biuf" else None
-    return Column(name, codes.astype(np.int32), len(values), None, numbers)
+        return {
+            "rows": self.row_count,
+            "observations": self._observations,
+            "score": score,
+            "columns": columns,
+            "left_out": [{"name": each.name, "reason": each.reason} for each in self._left_out],
+            "notes": list(self.notes),
+            "warnings": warnings,
+            "problem": problem,
+        }

@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterator
 
 from treedy.runtime.limits import MAX_LINE_BYTES
-from treedy.text.source import Source
+from treedy.text.source import BLOCK_BYTES, Source
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -14,9 +14,10 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+_SPLIT_BYTES = 24  # What each byte of a line may take once it is split into cells.
 _FOREIGN = re.compile(r"[^\0-\x7f\xa0]{4,}")  # No western word has such a run. Those of other code pages do.
 _ARCHIVES = {
-    b"PK\x03\x04": "a zip archive or a spreadsheet; unpack it, or save it as CSV",
+    b"PK\x03\x04": "a zip archive or a workbook; unpack it, or save it as CSV",
     b"\xd0\xcf\x11\xe0": "a spreadsheet; save it as CSV",
     b"BZh91AY": "packed with bzip2; unpack it, or use gzip",
     b"\xfd7zXZ": "packed with xz; unpack it, or use gzip",
@@ -48,6 +49,8 @@ class Text:
             if len(rest) + (piece.find(b"\n") if end else len(piece)) > MAX_LINE_BYTES:
                 line = self._line - piece.count(b"\n")
                 raise self.error(line, f"the line is longer than the limit of {MAX_LINE_BYTES >> 20} MiB")
+            if len(rest) > BLOCK_BYTES:
+                self.source.require(_SPLIT_BYTES * len(rest))
             if end:
                 yield rest + piece[:end]
             rest = piece[end:] if end else rest + piece

@@ -15,6 +15,7 @@ Row = tuple[int, list[str]]  # A line number and the cells there.
 _SPACED_CELL = re.compile(r'"((?:[^"]|"")*)"(?!\S)|(\S+)')
 _DECIMAL_COMMAS = re.compile(r"[-+\d,eE]*\d(?: +[-+\d][-+\d,eE]*)+")
 _SAMPLE_LINES = 200
+_MOST_LINES_IN_CELL = 100_000
 
 csv.field_size_limit(max(csv.field_size_limit(), 4 * MAX_LINE_BYTES))  # The module has no limit for one reader alone.
 
@@ -29,31 +30,73 @@ def split(line: str, delimiter: str) -> list[str]:
         cells = next(
             csv.reader([line if delimiter == "\t" else line.strip()], delimiter=delimiter, skipinitialspace=True)
         )
-    return [cell.strip() for cell in cells]
+    return list(map(str.strip, cells))
+
+
+class Cursor:
+    """A place in a text, from which to go on by lines or by whole runs of them."""
+
+    def __init__(self, text: Text) -> None:
+        self.text, self._chunks, self._waiting = text, text.chunks(), list[str]()
+        self.line = 0  # The number of the last one taken.
+
+    def lines(self) -> Iterator[tuple[int, str]]:
+        while self._waiting or self.put_back(next(self._chunks, b"")):
+            self.line += 1
+            yield self.line, self._waiting.pop()
+
+    def take_chunk(self) -> bytes:
+        """The next run of lines, or none at the end. The caller adds them to `line`, or puts them back."""
+        waiting, self._waiting = self._waiting, []
+        return "\n".join([*reversed(waiting), ""]).encode() if waiting else next(self._chunks, b"")
+
+    def put_back(self, chunk: bytes) -> bool:
+        self._waiting = chunk.decode().split("\n")[-2::-1]
+        return bool(chunk)
 
 
 def rows(text: Text, delimiter: str, skip: int = 0) -> Iterator[Row]:
     """The rows that are not empty, after the first `skip` lines. A quoted cell may run over several lines."""
-    lines = enumerate(text.lines(), 1)
-    for number, line in itertools.islice(lines, skip, None):
+    return _rows(text, itertools.islice(enumerate(text.lines(), 1), skip, None), delimiter, is_table=False)
+
+
+def table_rows(cursor: Cursor, delimiter: str) -> Iterator[Row]:
+    """As `rows`, but a quoted cell must not swallow lines that look like rows of their own."""
+    return _rows(cursor.text, cursor.lines(), delimiter, is_table=True)
+
+
+def _rows(text: Text, lines: Iterator[tuple[int, str]], delimiter: str, *, is_table: bool) -> Iterator[Row]:
+    for number, line in lines:
         if not line:
             continue
-        parts = [line]
-        if delimiter != " " and line.count('"') % 2 and split(f"{line}{delimiter}x", delimiter)[-1] != "x":
-            size = len(line)
-            for _, more in lines:
-                parts.append(more)
-                size += len(more) + 1
-                if more.count('"') % 2 or size > MAX_LINE_BYTES:
-                    break
-            if len(parts) == 1 or not parts[-1].count('"') % 2:
-                raise text.error(number, "a quote is opened here and never closed")
         try:
-            cells = split("\n".join(parts), delimiter)
+            opens = delimiter != " " and line.count('"') % 2 and split(f"{line}{delimiter}x", delimiter)[-1] != "x"
+            parts = _up_to_closing_quote(text, number, line, lines) if opens else ()
+            cells = split("\n".join(parts) if parts else line, delimiter)
         except csv.Error:
             raise text.error(number, "the quotes do not match") from None
+        if parts and is_table and _are_rows(parts, delimiter, len(cells)):
+            cause = f"a quote opens here and closes on line {number + len(parts) - 1}, so those rows would be one cell"
+            raise text.error(number, f"{cause}; remove the two quotes")
         if any(cells):
             yield number, cells
+
+
+def _up_to_closing_quote(text: Text, number: int, line: str, lines: Iterator[tuple[int, str]]) -> list[str]:
+    parts, size = [line], len(line)
+    for _, more in lines:
+        parts.append(more)
+        size += len(more) + 1
+        if more.count('"') % 2:
+            return parts
+        if size > MAX_LINE_BYTES or len(parts) > _MOST_LINES_IN_CELL:
+            break
+    raise text.error(number, "a quote is opened here and never closed")
+
+
+def _are_rows(lines: list[str], delimiter: str, width: int) -> bool:
+    fitting = [line.count(delimiter) == width - 1 for line in lines if line]
+    return fitting[0] and fitting[-1] and 2 * sum(fitting) > len(fitting)
 
 
 def trimmed(cells: list[str]) -> list[str]:

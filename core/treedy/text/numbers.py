@@ -37,18 +37,24 @@ def is_number(cell: str) -> bool:
     return plain_number(cell) is not None or plain_number(cell, ",") is not None
 
 
-def decimal_mark(cells: Iterable[str], delimiter: str) -> str:
-    """The decimal mark that some cells use. A 1,234 (between semicolons, 1.234) that none explains is refused."""
-    doubtful: dict[str, str] = {}
+def evident_mark(cells: Iterable[str]) -> str | None:
+    """The decimal mark of the first cell that is a number with only one of the two."""
     for cell in cells:
         if "," in cell or "." in cell:
             with_point, with_comma = plain_number(cell) is not None, plain_number(cell, ",") is not None
             if with_point != with_comma:
                 return "." if with_point else ","
-            if with_point:
-                doubtful["," if "," in cell else "."] = cell
-    usual = "," if delimiter == ";" else "."  # Semicolons are how spreadsheets with decimal commas save.
-    if odd := doubtful.get("." if usual == "," else ","):
+    return None
+
+
+def decimal_mark(cells: Iterable[str], delimiter: str) -> str:
+    """The decimal mark that some cells use. A 1,234 (between semicolons, 1.234) that none explains is refused."""
+    every = list(cells)
+    if evident := evident_mark(every):
+        return evident
+    # Semicolons are how spreadsheets with decimal commas save.
+    usual, other = (",", ".") if delimiter == ";" else (".", ",")
+    if odd := next((cell for cell in every if other in cell and plain_number(cell) is not None), None):
         cause = f"the {'comma' if ',' in odd else 'point'} in {quote(odd)} may mark decimals or thousands"
         raise InvalidInputError(f"{cause}; say {option('decimal', ',')} or {option('decimal', '.')}")
     return usual

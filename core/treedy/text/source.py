@@ -18,13 +18,16 @@ from treedy.runtime.progress import Progress
 File = str | os.PathLike[str] | BinaryIO
 BLOCK_BYTES = 2**20
 _ANY_RATIO_BYTES = 32 * 2**20  # Up to here a file may be packed as tightly as it likes.
+_TEXT_PER_BYTE = 24  # No format spends more text than this on each byte of memory that its content takes.
 
 
 class Source:
+    own_errors = (InvalidFileError, MemoryLimitError)
+
     def __init__(self, stream: BinaryIO, name: str, progress: Progress, max_memory: int | None) -> None:
         self.name, self.progress, self._max_memory, self._reserved = name, progress, max_memory, 0
         self.stream = stream if stream.seekable() else io.BytesIO(stream.read())
-        first = self.stream.tell()
+        self._first = first = self.stream.tell()
         self.packed = self.stream.read(2) == b"\x1f\x8b"
         self.size = self.stream.seek(0, io.SEEK_END) - first
         self.stream.seek(first)
@@ -35,6 +38,11 @@ class Source:
         """All of the content, once."""
         return itertools.chain([self.start], self._blocks)
 
+    def whole(self) -> BinaryIO:
+        """The bytes as they are stored, from the start, for a reader that seeks."""
+        self.stream.seek(self._first)
+        return io.BytesIO(self.stream.read()) if self._first else self.stream
+
     def close(self) -> None:
         """The reader refers back to us, and would keep the whole stream alive until the collector next runs."""
         self._blocks.close()
@@ -43,7 +51,7 @@ class Source:
         return InvalidFileError(self.name, line, cause)
 
     def blamed(self, line: int | None, error: InvalidInputError) -> InvalidInputError:
-        return error if isinstance(error, InvalidFileError | MemoryLimitError) else self.error(line, str(error))
+        return error if isinstance(error, self.own_errors) else self.error(line, str(error))
 
     @contextlib.contextmanager
     def at(self, line: int | None) -> Iterator[None]:
@@ -61,6 +69,15 @@ class Source:
         self.require(size)
         self._reserved += size
 
+    def check_unpacked(self, unpacked: int, stored: int) -> None:
+        """Check that so many bytes may come from the first `stored` ones. The rest is taken to be half as dense."""
+        if max(unpacked, self.size) > MAX_TEXT_BYTES:
+            raise self.error(None, f"it is larger than the limit of {MAX_TEXT_BYTES >> 30} GiB")
+        expected = unpacked + unpacked * (self.size - stored) // (2 * stored)
+        require_memory(expected // _TEXT_PER_BYTE, f"loading {self.name}", self._max_memory)
+        if unpacked > max(_ANY_RATIO_BYTES, MAX_PACKING_RATIO * stored):
+            raise self.error(None, f"it unpacks to over {MAX_PACKING_RATIO} times its size, which is the limit")
+
     def _read(self, stream: BinaryIO | gzip.GzipFile) -> Generator[bytes]:
         unpacked = 0
         while True:
@@ -70,11 +87,9 @@ class Source:
                 raise self.error(None, f"the gzip data is truncated or damaged ({error})") from None
             if not block:
                 return
-            if unpacked and max(unpacked, self.size) > MAX_TEXT_BYTES:
-                raise self.error(None, f"it is larger than the limit of {MAX_TEXT_BYTES >> 30} GiB")
+            if unpacked:  # The first block tells the format, which may have a better message.
+                self.check_unpacked(unpacked + len(block), self.stream.tell() - self._first)
             unpacked += len(block)
-            if unpacked > max(_ANY_RATIO_BYTES, MAX_PACKING_RATIO * self.stream.tell()):
-                raise self.error(None, f"it unpacks to over {MAX_PACKING_RATIO} times its size, which is the limit")
             self.progress(f"Reading {self.name}", self.stream.tell(), self.size)
             yield block
 

@@ -67,7 +67,7 @@ def test_a_declared_arity_counts():
 
 def test_missing_values():
     text = text_of(["abc", *ROWS[:5], [0, "?", 1], *ROWS[5:]])
-    with pytest.raises(treedy.InvalidFileError, match=r"line 7: row 6, column 'b'.*--missing"):
+    with pytest.raises(treedy.InvalidFileError, match=r"line 7: row 6, column 'b'.*missing=.drop"):
         read(text)
     assert_same_scores(read(text, missing="drop"), ROWS, [*"abc"])
     assert_same_scores(read(text, missing="value"), [*ROWS, [0, 9, 1]], [*"abc"])
@@ -83,7 +83,7 @@ def test_missing_values():
         (text_of(["abcd", [2, 3, 2], *ROWS], " "), "line 1: expected 3 names, found 4"),
         (text_of(["abc", *[[*row, 0] for row in ROWS]]), "line 1: expected 4 names, found 3"),
         (text_of(["abc", [2, 3, 2], *ROWS, [0, 0, 7]]), "line 43: column 'c' has the arity 2"),
-        (text_of(["ab", [3, 3], *[[1 + n % 3, 1 + n % 2] for n in range(9)]]), "--arities or --no-arities"),
+        (text_of(["ab", [3, 3], *[[1 + n % 3, 1 + n % 2] for n in range(9)]]), "arities=True or arities=False"),
         ("@attribute a {x}\n@data\ny\n", "line 3: 'y' is not among"),
         (text_of(["abcde", [2, 3, 2], *ROWS], " "), "line 1: expected 3 names, found 5"),
         ("a,b\n", "no rows"),
@@ -99,9 +99,10 @@ def test_wrong_tables(text, words):
 
 def test_odd_columns_are_reported_by_name():
     text = text_of([["id", "size", "same", "a"], *[[f"p{n}", REALS[n][0], "x", ROWS[n][0]] for n in range(40)]])
-    with pytest.raises(treedy.InvalidInputError, match=r"'id' looks like an identifier.*'size' is real-valued.*--drop"):
-        treedy.score_table(read(text))
-    with pytest.raises(treedy.InvalidInputError, match=r"'id' is not numeric \('p0' on line 2\)"):
+    assert read(text).check("auto")[0].startswith("column 'id' is left out: it looks like an identifier")
+    with pytest.raises(treedy.InvalidInputError, match=r"'size' is real-valued.*score=.auto.*bins=3"):
+        treedy.score_table(read(text), score="bdeu")
+    with pytest.raises(treedy.InvalidInputError, match=r"'same' is not numeric \('x' on line 2\).*score=.auto"):
         treedy.score_table(read(text), score="bge")
     assert read(text, drop=["id", "size"]).check() == ["column 'same' is constant"]
     assert read("a\n" + "yes\nno\nYes\n" * 3).check() == ["column 'a' has 'yes' and 'Yes' as different values"]

@@ -1,0 +1,51 @@
+"""Summaries that look like observations: covariance and correlation matrices, and a row of totals."""
+
+import math
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from treedy.errors import InvalidInputError
+from treedy.runtime.jit import Floats
+from treedy.tables.cells import Grid
+from treedy.tables.values import Values
+from treedy.text import delimited
+from treedy.text.decoding import Text
+from treedy.text.numbers import is_number
+
+_TOTAL = re.compile(r"(grand )?(totals?|sum):?", re.IGNORECASE)
+_ADVICE = "and rows of observations are needed: give the table that it was computed from"
+
+
+def refuse_triangle(text: Text) -> None:
+    """Tetrad's layout: the sample size, the names, and the lower triangle."""
+    lines = [line for line in delimited.sample_lines(text)[:7] if not line.lower().startswith("/covariance")]
+    if len(lines) < 4 or not lines[0].isdecimal():
+        return
+    names, *rows = (re.split(r"[\s,;]+", line) for line in lines[1:6])
+    is_triangle = all(len(row) == size and all(map(is_number, row)) for size, row in enumerate(rows, 1))
+    if is_triangle and len(names) >= len(rows):
+        raise text.error(None, f"this is a covariance matrix, {_ADVICE}")
+
+
+def refuse_summaries(grid: Grid, found: Sequence[Values]) -> None:
+    numeric = [values for values in found if len(values.distinct)]
+    rows = len(grid.columns[0].codes)
+    if rows > 1 and len(numeric) - (found[0] in numeric and found[0].cells.name == "") == rows:
+        _refuse_square([values.numbers for values in numeric[-rows:]])
+    if rows > 2 and any(_TOTAL.fullmatch(values.spelling(rows - 1)) for values in found):
+        for values in numeric:
+            others, last = values.numbers[:-1], values.numbers[-1]
+            if last and np.count_nonzero(others) > 1 and math.isclose(np.nansum(others), last, rel_tol=1e-3):
+                raise grid.error(rows - 1, "the last row looks like a total, and no observation; remove it")
+
+
+def _refuse_square(columns: Sequence[Floats]) -> None:
+    """One of the triangles may be empty."""
+    matrix = np.array(columns)
+    matrix = np.where(np.isnan(matrix), matrix.T, matrix)
+    diagonal = np.diag(matrix)
+    if np.any(matrix % 1 > 0) and np.all(diagonal > 0) and np.allclose(matrix, matrix.T, rtol=1e-6, atol=0):
+        what = "correlation" if np.allclose(diagonal, 1) else "covariance"
+        raise InvalidInputError(f"this is a {what} matrix, {_ADVICE}")
