@@ -32,6 +32,8 @@ from treedy.formats.writing import output_format, save
 from treedy.index.dispatch import METHODS
 from treedy.inference.orders.mcmc import McmcResult
 from treedy.inference.orders.queries import DagSamples, OrderScore
+from treedy.learning.learn import learn
+from treedy.learning.preparing import describe_table
 from treedy.learning.score_table import score_table
 from treedy.network import Network
 from treedy.posterior.posterior import Posterior
@@ -70,7 +72,9 @@ __all__ = [
     "ZeroWeightError",
     "count_batch",
     "cpu_limit",
+    "describe_table",
     "generate",
+    "learn",
     "load",
     "memory_limit",
     "option_style",
