@@ -1,0 +1,91 @@
+"""A run in words, for the terminal and the report."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+
+from treedy.errors import listed
+from treedy.posterior.exports import bif
+from treedy.posterior.links import CONSENSUS, Link
+from treedy.posterior.names import shown
+from treedy.posterior.run import Run
+
+SURE = 0.9
+POSSIBLE = 0.1  # A weaker link is not worth a mention.
+LISTED_LINKS = 20
+HUB = 3  # A variable with this many links may be named as the most linked.
+
+
+def text(run: Run) -> str:
+    return "\n".join(map(shown, [*_link_lines(run.consensus(POSSIBLE)), *cautions(run), run.verdict]))
+
+
+def findings(run: Run) -> list[str]:
+    """What was found, a sentence each."""
+    links = run.consensus(POSSIBLE)
+    likely = [link for link in links if link.strength >= CONSENSUS]
+    sentences = [*_on_links(likely, len(run.variables)), *_on_variables(likely, run.variables)]
+    if weak := len(links) - len(likely):
+        more = _counted(weak, "more link is" if likely else "link is", "more links are" if likely else "links are")
+        sentences.append(f"{more} possible, with a probability from {POSSIBLE} to {CONSENSUS}.")
+    return sentences
+
+
+def cautions(run: Run) -> list[str]:
+    """What limits the result, apart from convergence."""
+    notes = []
+    if isinstance(search := run.scoring.get("search"), dict) and search.get("note"):
+        notes.append(str(search["note"]))
+    if run.moves != "block":
+        notes.append("The prior is order-modular: a DAG counts once for each order of the variables that it fits.")
+    if cause := bif.obstacle(run.table, run.best_dag):
+        notes.append(f"There is no network.bif: {cause}.")
+    return notes
+
+
+def _link_lines(links: Sequence[Link]) -> Iterator[str]:
+    if not links:
+        yield f"No link has a probability of {POSSIBLE} or more."
+        return
+    likely, top = sum(link.strength >= CONSENSUS for link in links), links[:LISTED_LINKS]
+    yield f"The strongest links ({_counted(likely, 'has', 'have')} a probability of at least {CONSENSUS}):"
+    for link in top:
+        edge = f"{link.parent} -> {link.child}" if link.directed else f"{link.parent} -- {link.child}  (direction open)"
+        yield f"  {link.strength:.3f}  {edge}"
+    if likely > len(top):
+        yield f"  and {likely - len(top):,} more"
+
+
+def _on_links(likely: Sequence[Link], variables: int) -> Iterator[str]:
+    among = f"Among {_counted(variables, 'variable', 'variables')}"
+    if not likely:
+        yield f"{among}, no direct link is more likely than not. Weak links may need more data to show."
+        return
+    sure, arrows = sum(link.strength >= SURE for link in likely), sum(link.directed for link in likely)
+    yield (
+        f"{among}, {_counted(len(likely), 'direct link is', 'direct links are')} more likely than not. "
+        f"{_share(sure, len(likely))} a probability of {SURE} or more."
+    )
+    rest = "" if arrows == len(likely) else " For the rest, the data leave it open." if arrows else ""
+    yield f"{_share(arrows, len(likely))} a clear direction.{rest}"
+
+
+def _on_variables(likely: Sequence[Link], variables: Sequence[str]) -> Iterator[str]:
+    degrees = Counter(name for link in likely for name in (link.parent, link.child))
+    if (most := max(degrees.values(), default=0)) >= HUB:
+        hubs = [name for name in variables if degrees[name] == most]
+        yield f"Most linked, with {most} links{' each' * (len(hubs) > 1)}: {listed(hubs)}."
+    if likely and (apart := [name for name in variables if name not in degrees]):
+        yield f"With no likely link: {listed(apart)}."
+
+
+def _counted(count: int, one: str, many: str) -> str:
+    return f"{count:,} {one if count == 1 else many}"
+
+
+def _share(part: int, whole: int) -> str:
+    """The start of a sentence about some of the links, up to its verb."""
+    if whole == 1:
+        return "It has" if part else "It does not have"
+    if part == whole:
+        return "Both have" if whole == 2 else "All have"
+    return _counted(part, "of them has", "of them have") if part else "None has"
