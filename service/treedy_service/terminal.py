@@ -8,12 +8,13 @@ import time
 from collections.abc import Callable, Iterator
 
 Progress = Callable[[str, int, int | None], None]
-_CONTROL = re.compile(r"[\0-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff]")
+# What a terminal obeys, what ends a line, and what turns the text around.
+_CONTROL = re.compile(r"[\0-\x1f\x7f-\x9f\u061c\u200e\u200f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 _LINE_SECONDS = 5  # In a log, a long stage reports this often.
 
 
 def escaped(text: str) -> str:
-    """Text that may hold users' names, with nothing that a terminal would obey."""
+    """One line that may hold users' names. A line end in it is escaped too, so that no name can forge a line."""
     return _CONTROL.sub(lambda found: ascii(found[0])[1:-1], text)
 
 
@@ -25,8 +26,13 @@ class LogHandler(logging.Handler):
     """Looks up standard error each time, so that a line goes above a progress bar and not through it."""
 
     def emit(self, record: logging.LogRecord) -> None:
+        message_alone = logging.makeLogRecord(vars(record) | {"exc_info": None, "exc_text": None, "stack_info": None})
         with contextlib.suppress(OSError):
-            say(self.format(record))
+            say(self.format(message_alone))
+            if record.exc_info:  # Its lines are indented, as the exception's message may hold a name too.
+                first, *rest = logging.Formatter().formatException(record.exc_info).split("\n")
+                for line in (first, *(f"  {line}" for line in rest)):
+                    say(line)
 
 
 @contextlib.contextmanager

@@ -4,6 +4,8 @@ import errno
 import json
 import math
 import os
+import tempfile
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -16,6 +18,8 @@ Output = Annotated[Path, typer.Option("--output", "-o", help="Its extension pick
 Format = Annotated[str | None, typer.Option(help="For a file whose content does not tell its format: baskets.")]
 Decimal = Annotated[str | None, typer.Option(help="The decimal mark, '.' or ',', where it is ambiguous.")]
 Seed = Annotated[int | None, typer.Option(help="The same seed gives the same result.")]
+_PRUNE = "Drop parent sets, moving the posterior over DAGs by at most this much in total variation."
+Prune = Annotated[float | None, typer.Option(min=0, max=1, metavar="EPSILON", help=_PRUNE)]
 _LISTED = 12
 
 
@@ -23,9 +27,13 @@ def check_output(output: Path, format: str | None = None) -> str:
     """Refuse, before any long work, an output that cannot be written. Returns its format."""
     import treedy
 
-    if output.is_dir() or not output.parent.is_dir():
-        number = errno.EISDIR if output.is_dir() else errno.ENOENT
-        raise OSError(number, os.strerror(number), str(output if output.is_dir() else output.parent))
+    if output.is_dir():
+        raise OSError(errno.EISDIR, os.strerror(errno.EISDIR), str(output))
+    try:
+        with tempfile.TemporaryFile(dir=output.parent, buffering=0) as trial:
+            trial.write(b"\n")
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, str(output.parent)) from None
     return treedy.output_format(output, format)
 
 
@@ -61,7 +69,7 @@ def info(
         }
     else:
         facts = {"kind": "collection", "elements": list(loaded.elements), **_facts(loaded)}
-    print(json.dumps(facts, indent=2) if as_json else escaped(_in_words(facts)))
+    print(json.dumps(facts, indent=2) if as_json else "\n".join(map(escaped, _in_words(facts))))
     if (caveat := caveat_of(loaded)) and not as_json:
         say(caveat)
 
@@ -75,7 +83,7 @@ def _facts(collection: Any) -> dict[str, Any]:
     }
 
 
-def _in_words(facts: dict[str, Any]) -> str:
+def _in_words(facts: dict[str, Any]) -> Iterator[str]:
     def worded(value: Any) -> str:
         if isinstance(value, list):
             return f"{len(value):,}: {', '.join(value[:_LISTED])}{', ...' * (len(value) > _LISTED)}"
@@ -83,13 +91,18 @@ def _in_words(facts: dict[str, Any]) -> str:
             return ", ".join(f"{key} = {item}" for key, item in value.items()) or "not recorded"
         return f"{value:,}" if isinstance(value, int) else "-inf" if value is None else str(value)
 
-    return "\n".join(
-        f"{key.replace('_', ' '):14}{worded(value)}" for key, value in facts.items() if key != "collections"
-    )
+    scoring = dict(facts.get("scoring", {}))
+    lines = {key: value for key, value in facts.items() if key != "collections"}
+    if isinstance(scoring.get("prune"), float):
+        lines["pruned"] = f"the posterior over DAGs has moved by at most {scoring.pop('prune'):g} in total variation"
+    if isinstance(scoring.get("search"), dict):
+        lines["search"] = "{kind}. {note}".format_map({"kind": "", "note": ""} | scoring.pop("search")).strip()
+    for key, value in lines.items():
+        yield f"{key.replace('_', ' '):14}{worded(scoring if key == 'scoring' else value)}"
 
 
-def convert(file: File, output: Output, format: Format = None, decimal: Decimal = None) -> None:
-    """Write a collection or a network in another format. Every set and weight is kept.
+def convert(file: File, output: Output, format: Format = None, decimal: Decimal = None, prune: Prune = None) -> None:
+    """Write a collection or a network in another format. Without --prune, every set and weight is kept.
 
     --format also names the output's format, where its extension does not.
     """
@@ -98,6 +111,11 @@ def convert(file: File, output: Output, format: Format = None, decimal: Decimal 
     check_output(output, format)
     with progress_bars() as progress:
         loaded = treedy.load(file, format=format, decimal=decimal, progress=progress)
+    if prune is not None:
+        if not isinstance(loaded, treedy.Network):
+            raise typer.BadParameter(f"it is for networks, and {file} is one collection", param_hint="--prune")
+        before, loaded = loaded.set_count, loaded.prune(prune)
+        say(f"Kept {loaded.set_count:,} of {before:,} parent sets")
     write(loaded, output, format)
 
 
