@@ -4,6 +4,8 @@ import io
 import itertools
 import math
 
+import pytest
+
 import treedy
 
 TABLE_1 = {"AB": 99, "AD": 90, "A": 85, "": 80, "B": 70, "AC": 60, "D": 50, "BD": 14, "C": 13, "CD": 12, "BC": 11}
@@ -61,3 +63,18 @@ def network_of(families):
     for child, sets in families.items():
         lines += [f"{child} {len(sets)}", *(f"{score!r} {len(s)} {' '.join(sorted(s))}" for s, score in sets.items())]
     return loads("\n".join(lines))
+
+
+def table_of(columns, **options):
+    """The table that a CSV file of these named columns gives."""
+    rows = [list(columns), *zip(*columns.values(), strict=True)]
+    text = "".join(",".join(map(str, row)) + "\n" for row in rows)
+    return treedy.read_table(io.BytesIO(text.encode()), **{"header": True, "arities": False, **options})
+
+
+def scores_of(table, **options):
+    return content_of(treedy.score_table(table, **{"prior": "uniform", **options}))
+
+
+def close_to(families, tolerance=1e-8):
+    return {child: pytest.approx(sets, abs=tolerance) for child, sets in families.items()}

@@ -66,14 +66,14 @@ class _Space(NamedTuple):
 
 
 def memory_needed(observations: Observations, size: int, threads: int) -> int:
-    (columns, rows), lanes = observations.codes.shape, int(observations.seen.sum()) + TILE
+    (columns, rows), lanes = map(int, observations.codes.shape), int(observations.seen.sum()) + TILE
     counts = _count_type(observations).itemsize * lanes * _most_cells(observations, size)
     return rows * (lanes + 6 * columns) + threads * size * (counts + 4 * rows)
 
 
 def _most_cells(observations: Observations, size: int) -> int:
     largest = sorted(observations.seen.tolist(), reverse=True)[: size - 1]
-    return min(math.prod(largest), 1 + (size - 1) * observations.codes.shape[1])  # type: ignore[no-any-return]
+    return int(min(math.prod(largest), 1 + (size - 1) * observations.codes.shape[1]))
 
 
 def _count_type(observations: Observations) -> np.dtype[Any]:
@@ -107,7 +107,7 @@ def walks(observations: Observations, firsts: Sequence[int], steps: Integers, sc
 
 
 def _arranged(observations: Observations, steps: Integers) -> _Data:
-    codes, seen, arities, *weighing = observations
+    codes, seen, arities, weights, unit, total, ess = observations
     rows, first_lanes = np.arange(codes.shape[1]), np.append(0, np.cumsum(seen))
     marks = np.zeros((-(-first_lanes[-1] // TILE), len(rows), TILE), np.uint8)
     rare = []
@@ -116,7 +116,7 @@ def _arranged(observations: Observations, steps: Integers) -> _Data:
         rare.append(np.flatnonzero(column != np.bincount(column).argmax()).astype(np.int32))
     values = np.concatenate([column[where] for column, where in zip(codes, rare, strict=True)])
     starts = np.cumsum([0, *map(len, rare)])
-    return _Data(marks, first_lanes, arities, starts, np.concatenate(rare), values, steps, *weighing)  # type: ignore[arg-type]
+    return _Data(marks, first_lanes, arities, starts, np.concatenate(rare), values, steps, weights, unit, total, ess)
 
 
 def _lane_totals(observations: Observations, tiles: int) -> Integers:
@@ -225,6 +225,7 @@ def _combine_tiles(context: Any, target: Any, row: Any, keep: Any, source: Any, 
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         lanes = ir.VectorType(ir.IntType(target.dtype.bitwidth), TILE)
+        first_lane = ir.VectorType(ir.IntType(32), TILE)(None)
 
         def scaled(first: int) -> tuple[Any, Any]:
             array_type, (array, index, factor) = signature.args[first], arguments[first : first + 3]
@@ -234,7 +235,7 @@ def _combine_tiles(context: Any, target: Any, row: Any, keep: Any, source: Any, 
             loaded = builder.load(pointer, align=1)
             factors = builder.insert_element(lanes(None), factor, ir.IntType(32)(0))
             widened = loaded if tile == lanes else builder.zext(loaded, lanes)
-            return pointer, builder.mul(widened, builder.shuffle_vector(factors, factors, lanes(None)))
+            return pointer, builder.mul(widened, builder.shuffle_vector(factors, factors, first_lane))
 
         (pointer, kept), (_, added) = scaled(0), scaled(3)
         builder.store(builder.add(kept, added), pointer, align=1)

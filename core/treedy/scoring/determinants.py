@@ -55,8 +55,9 @@ def score_from(data: Data, space: Space, steps: Integers, first: int, scores: Fl
 @kernel
 def extend(data: Data, space: Space, child: int, parent_sets: Integers, own: Floats, further: Floats) -> None:
     for row in range(len(parent_sets)):
-        width, log_determinant = np.int64(0), 0.0
-        further[row], own[row], further[row, child] = 0.0, 0.0, np.nan
+        width, log_determinant = 0, 0.0
+        further[row], own[row] = 0.0, 0.0
+        further[row, child] = np.nan  # NaN marks the columns that cannot be added.
         for parent in parent_sets[row]:
             if parent != NO_PARENT:
                 width, log_determinant = _append(data, space, width, log_determinant, parent)

@@ -22,7 +22,7 @@ _BLOCK_CELLS = 2**21
 
 class Moments(NamedTuple):
     scatter: Floats  # Weighted, about the mean of the rows that it covers.
-    count: float  # The weight of those rows.  # type: ignore[assignment]
+    count: float  # type: ignore[assignment]  # The weight of those rows.
     deviations: Floats  # By variable, on all rows: that of a measurement in its units, or of a category's indicator.
     starts: Integers  # Variable i has the columns from starts[i] up to starts[i + 1]. A constant has none.
 

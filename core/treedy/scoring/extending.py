@@ -88,7 +88,7 @@ def _extend(
         configurations *= data.arities[data.arity_of[parent]]
     _start(data, parents, configurations)
     _start(data, family, configurations * data.arities[data.arity_of[child]])
-    touched = weight = parents_touched = parents_weight = np.int64(0)
+    touched = weight = parents_touched = parents_weight = 0
     for place in range(len(order)):
         row, is_last = order[place], place + 1 == len(order)
         for lane in data.lanes[data.starts[row] : data.starts[row + 1]]:
@@ -154,4 +154,4 @@ def _term_of(data: RareValues, tally: _Tally, arity: int, count: int) -> float:
         known = term(tally.priors[arity], count * data.unit)
         if count < _TABULATED:
             tally.terms[arity, count] = known
-    return known  # type: ignore[no-any-return]
+    return known

@@ -75,9 +75,16 @@ class GaussianScore:
         return Data(matrix, starts[order], starts[order + 1], _constants(rows, self._widest(size)), rows, least_share)
 
     def _space(self, size: int) -> Space:
-        widest, by_depth = self._widest(size), (np.zeros(size, np.int64) for _ in range(3))
-        rounded = np.zeros(self._embedding.starts[-1], np.bool_)
-        return Space(np.empty((widest, widest)), np.empty(widest, np.int64), *by_depth, np.zeros(size), rounded)  # type: ignore[call-arg]
+        widest = self._widest(size)
+        return Space(
+            factor=np.empty((widest, widest)),
+            members=np.empty(widest, np.int64),
+            variables=np.zeros(size, np.int64),
+            ranks=np.zeros(size, np.int64),
+            widths=np.zeros(size, np.int64),
+            log_determinants=np.zeros(size),
+            rounded=np.zeros(self._embedding.starts[-1], np.bool_),
+        )
 
     def _refuse_rounding(self, space: Space) -> None:
         if space.rounded.any():

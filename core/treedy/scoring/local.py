@@ -95,7 +95,7 @@ class LocalScores:
         members, sizes = members[:, :NO_PARENT], (sets != NO_PARENT).sum(axis=1)
         priors = np.append(self.log_priors, -np.inf)
         forbidden, lacking = self.knowledge.forbidden[:, child], self.knowledge.required[:, child] & ~members
-        barred, lacks = (members & forbidden).any(axis=1), lacking.sum(axis=1)
+        barred, lacks = (members & forbidden).sum(axis=1) > 0, lacking.sum(axis=1)
         closed = members | forbidden | barred[:, None] | (lacks[:, None] > lacking)
         closed[:, child] = True
         own = np.where(barred | (lacks > 0), -np.inf, own.clip(-MAX_LOG_WEIGHT) + priors.take(sizes, mode="clip"))

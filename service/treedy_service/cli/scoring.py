@@ -79,9 +79,9 @@ class Scoring:
         import treedy
 
         options = {name: getattr(self, name) for name in _READING}
-        named = {"drop": self.drop or (), "categories": self.category or (), "measurements": self.measurement or ()}
+        options |= {"drop": self.drop or (), "categories": self.category or (), "measurements": self.measurement or ()}
         with progress_bars() as progress:
-            table = treedy.read_table(source.open(), progress=progress, **options, **named)
+            table = treedy.read_table(source.open(), progress=progress, **options)
         described = table.describe(self.score)
         say(f"{source.path}: {table.row_count:,} rows, {len(table.columns):,} columns; {'; '.join(table.notes)}")
         _say_kinds(described["columns"])
