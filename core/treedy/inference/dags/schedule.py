@@ -19,7 +19,7 @@ MAX_STEPS = 10**12
 FIRST_MOVES_A_VARIABLE = 20
 GROWTH = 1.3  # Of a round over the last. So the kept rounds are the last four fifths of a long run.
 FEWEST_ROUNDS = KEPT_ROUNDS + 2
-FIRST_SCOUTS, LATER_SCOUTS = 2, 4
+FIRST_SCOUTS, LATER_SCOUTS, MOST_SCOUTS = 2, 4, 64
 # The usual work of a chain, in seconds of a typical core. A run that has converged stops there, even short of its
 # precision. One that has not goes on to MOST_EFFORT times as much.
 USUAL_SECONDS, SECONDS_A_VARIABLE, MOST_EFFORT = 3.0, 0.1, 3.0
@@ -54,7 +54,7 @@ class Schedule:
         """Scouts come first, with about a tenth as many moves again."""
         scouts_moves = scouting.MOVES_A_VARIABLE * len(scouting.COOLING) * self._variables
         if steps >= 4 * scouts_moves:
-            self._scout(max(steps // (10 * scouts_moves), 1))
+            self._scout(min(max(steps // (10 * scouts_moves), 1), MOST_SCOUTS))
         ends = np.unique(np.ceil(steps / GROWTH ** np.arange(2 * KEPT_ROUNDS)).astype(np.int64))
         for moves in np.diff(ends, prepend=0).tolist():
             self._advance(moves, steps)
