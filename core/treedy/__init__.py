@@ -36,6 +36,8 @@ from treedy.learning.learn import learn
 from treedy.learning.preparing import describe_table
 from treedy.learning.score_table import score_table
 from treedy.network import Network
+from treedy.posterior.effects import Effect
+from treedy.posterior.links import Link
 from treedy.posterior.posterior import Posterior
 from treedy.runtime.memory import memory_limit
 from treedy.runtime.options import option_style
@@ -50,10 +52,12 @@ __all__ = [
     "CountResult",
     "Counts",
     "DagSamples",
+    "Effect",
     "HeaviestResult",
     "InvalidFileError",
     "InvalidInputError",
     "LimitError",
+    "Link",
     "MarginalsResult",
     "McmcResult",
     "MemoryLimitError",
