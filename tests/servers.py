@@ -1,6 +1,7 @@
 """The real command, and real servers on loopback."""
 
 import contextlib
+import json
 import os
 import signal
 import socket
@@ -45,9 +46,24 @@ def error_of(response, status, code):
     return response.json()["error"]["message"]
 
 
+def events_of(response):
+    """Server-sent events, each as its name and its data."""
+    assert response.headers["content-type"].startswith("text/event-stream"), response.read()
+    for line in response.iter_lines():
+        field, _, value = line.partition(": ")
+        if field == "event":
+            name = value
+        elif field == "data":
+            yield name, json.loads(value)
+
+
+def read_to_end(connection):
+    return b"".join(iter(lambda: connection.recv(2**16), b""))
+
+
 class Server:
-    def __init__(self, *arguments, command=COMMAND, wait=True, **env):
-        self.port = free_port()
+    def __init__(self, *arguments, command=COMMAND, wait=True, port=None, **env):
+        self.port = port or free_port()
         self.url = f"http://127.0.0.1:{self.port}"
         self._folder = tempfile.TemporaryDirectory()
         self._log = Path(self._folder.name, "log")
@@ -84,6 +100,12 @@ class Server:
         response = self.post(path, **body)
         assert response.status_code == 200, response.text
         return response.json()
+
+    def connect(self, sent=b""):
+        """A bare connection, on which this much has been sent."""
+        connection = socket.create_connection(("127.0.0.1", self.port), timeout=60)
+        connection.sendall(sent)
+        return connection
 
     def kill(self):
         with contextlib.suppress(ProcessLookupError):

@@ -21,13 +21,23 @@ STATUSES = {
     "unknown_network": 404,
     "not_found": 404,
     "method_not_allowed": 405,
+    "request_timeout": 408,
+    "precondition_failed": 412,
     "body_too_large": 413,
+    "unsupported_encoding": 415,
+    "headers_too_large": 431,
     "overloaded": 503,
     "not_ready": 503,
     "memory_budget": 507,
     "storage_failed": 507,
 }
-_HEADERS = {401: {"WWW-Authenticate": "Bearer"}, 503: {"Retry-After": "1"}}
+_HEADERS = {
+    "unauthorized": {"WWW-Authenticate": "Bearer"},
+    "unsupported_encoding": {"Accept-Encoding": "gzip"},
+    # A proxy cannot read the body, and must tell a replica that is starting from one that is busy.
+    "overloaded": {"Retry-After": "1", "Treedy-Error": "overloaded"},
+    "not_ready": {"Retry-After": "1", "Treedy-Error": "not_ready"},
+}
 _short = reprlib.Repr()
 _short.maxstring = _short.maxother = 80
 _short.maxlevel = 2
@@ -37,11 +47,14 @@ class ApiError(Exception):
     def __init__(self, code: str, message: str, *, index: int | None = None, status: int | None = None) -> None:
         super().__init__(message if index is None else f"queries[{index}]: {message}")
         self.code, self.index, self.status = code, index, status or STATUSES[code]
+        self.headers = _HEADERS.get(code)
 
-    def response(self, headers: dict[str, str] | None = None) -> Response:
+    def body(self, **more: object) -> bytes:
         detail = {"code": self.code, "message": str(self)} | ({} if self.index is None else {"index": self.index})
-        body = json.dumps({"error": detail}, ensure_ascii=False).encode(errors="replace")
-        return Response(body, self.status, headers or _HEADERS.get(self.status), "application/json")
+        return json.dumps({"error": detail, **more}, ensure_ascii=False).encode(errors="replace")
+
+    def response(self) -> Response:
+        return Response(self.body(), self.status, self.headers, "application/json")
 
 
 def over_limit(found: str, setting: str, limit: float, code: str = "limit_exceeded") -> ApiError:

@@ -13,6 +13,7 @@ from treedy_service.bodies.requests import Method
 
 Size = Annotated[ByteSize, Field(gt=0)]
 Count = Annotated[int, Field(ge=1)]
+Seconds = Annotated[float, Field(gt=0)]
 
 
 def _listed(separators: str) -> BeforeValidator:
@@ -47,10 +48,14 @@ class Settings(BaseSettings):
     """The format of files whose content does not tell it, such as baskets."""
     decimal: Literal[".", ","] | None = None
     """The decimal mark of CSV files in which it is ambiguous."""
+    read_timeout: Seconds = 30
+    """The seconds that a client may be silent in the middle of a request, or leave a response unread."""
+    max_header_bytes: Size = ByteSize(32 * 2**10)
+    """The largest request line and headers."""
     max_body_bytes: Size = ByteSize(8 * 2**20)
-    """The largest body of a query."""
+    """The largest body of a query, packed or unpacked."""
     max_upload_bytes: Size = ByteSize(256 * 2**20)
-    """The largest body of a PUT."""
+    """The largest file to store or to learn from."""
     max_nesting: Annotated[int, Field(ge=4)] = 16
     """The deepest nesting of a JSON body."""
     max_batch: Count = 10_000
@@ -61,15 +66,17 @@ class Settings(BaseSettings):
     """The most sets visited for a request, other than MCMC."""
     max_mcmc_steps: Count = 50_000_000
     """The most steps of an MCMC run, over all its chains."""
-    max_mcmc_seconds: Annotated[float, Field(gt=0)] = 120
-    """The longest that an MCMC run may take."""
+    max_mcmc_seconds: Seconds = 120
+    """The longest that a run, or the scoring of a table, may take from the arrival of its request."""
     memory_budget: Size | None = None
     """Bytes, such as 4GiB, for a worker's collections and their structures. By default 3/4 of the memory."""
     threads: Annotated[int, Field(ge=1, le=1024)] = 2
-    """A worker's threads for heavy queries. As many MCMC runs may go at once."""
+    """A worker's threads for heavy queries. As many runs may go at once."""
     queue_size: Annotated[int, Field(ge=0)] = 16
     """Heavy queries that may wait for a thread. Any more get 503."""
-    poll_seconds: Annotated[float, Field(gt=0)] = 0.5
+    queue_timeout: Seconds = 120
+    """The seconds that a request may wait for a thread. It then gets 503."""
+    poll_seconds: Seconds = 0.5
     """How often the sources are checked for changes."""
     access_log: bool = False
     """Log every request, which costs speed."""

@@ -1,26 +1,33 @@
-"""A request as handlers see it, and the route class of the queries."""
+"""A request as the handler of a query sees it.
 
-import re
-from collections.abc import Callable
-from typing import Annotated, Any, get_type_hints
+A handler is a plain function. It first runs on the event loop, under a small budget of work. If it needs more, it
+starts again in a thread. So it must change nothing before it has its answer.
+"""
 
-import numpy as np
+import asyncio
+from collections.abc import Callable, Iterable
+from typing import Annotated, Any
+
 from fastapi import Path, Request
-from fastapi.routing import APIRoute
-from pydantic import TypeAdapter, ValidationError
 from starlette.convertors import PathConvertor, register_url_convertor
-from starlette.exceptions import HTTPException
-from starlette.requests import ClientDisconnect
-from starlette.types import Receive, Scope, Send
+from starlette.types import Receive, Scope
 
-from treedy_service.api.error_handling import from_validation
-from treedy_service.errors import over_limit
+import treedy
+from treedy_service.catalog.catalog import Loaded
+from treedy_service.catalog.conditions import Conditions
+from treedy_service.terminal import Progress
 from treedy_service.work.state import State
 
 CollectionName = Annotated[str, Path(examples=["paper"], description="A network's are named `NETWORK:VARIABLE`.")]
 NetworkName = Annotated[str, Path(examples=["asia"])]
-_STRING = re.compile(rb'"(?:[^"\\]++|\\.)*+(?:"|\\?\Z)', re.DOTALL)
-_BYTE_ORDER_MARK = b"\xef\xbb\xbf"
+
+# The visits that a query may spend on the event loop, for well under a millisecond. The paper's methods pay some
+# forty times more for one.
+INLINE_VISITS = 200_000
+INLINE_VISITS_AS_IN_PAPER = 5_000
+INLINE_VISITS_PER_QUERY = 2_000  # Each further query of a batch adds this much, up to:
+INLINE_VISITS_PER_BATCH = 8_000_000
+INLINE_ITEMS = 2_000  # Queries, samples or other things that become Python objects.
 
 
 class _AnyText(PathConvertor):
@@ -35,68 +42,78 @@ def state_of(request: Request) -> State:
     return state
 
 
-async def read_body(scope: Scope, receive: Receive, setting: str, limit: int) -> bytes:
-    """The body, refused as soon as it is known to be too large."""
-    for name, value in scope["headers"]:
-        if name == b"content-length" and (declared := int(value.lstrip(b"0") or 0)) > limit:
-            raise over_limit(f"the body has {declared:,} bytes", setting, limit, "body_too_large")
-    chunks, size = [], 0
-    while True:
-        message = await receive()
-        if message["type"] == "http.disconnect":
-            raise ClientDisconnect
-        chunks.append(message.get("body", b""))
-        size += len(chunks[-1])
-        if size > limit:
-            raise over_limit(f"the body has at least {size:,} bytes", setting, limit, "body_too_large")
-        if not message.get("more_body"):
-            return b"".join(chunks)
+class TooHeavyError(Exception):
+    """The handler cannot go on where it is, on the event loop."""
 
 
-def check_nesting(body: bytes, limit: int) -> None:
-    """No valid body is deep, so this only needs to run on one that has failed."""
-    if body.count(b"[") + body.count(b"{") > limit:
-        brackets = np.frombuffer(
-            _STRING.sub(b"", body).translate(None, bytes(set(range(256)) - set(b"[]{}"))), np.uint8
-        )
-        depth = int(np.cumsum(np.where(brackets & 2, np.int8(1), np.int8(-1)), dtype=np.int32).max(initial=0))
-        if depth > limit:
-            raise over_limit(f"the body's nesting is {depth:,} deep", "max_nesting", limit)
+class Call(Request):
+    """It is a `Request` so that FastAPI leaves it out of the schema."""
 
+    conditions: Conditions | None = None
+    content = b""  # The body, where it is not JSON.
+    is_inline = True
+    answer_headers: tuple[tuple[bytes, bytes], ...] = ()
 
-def refuse_action_path(request: Request, actions: tuple[str, ...]) -> None:
-    """A name may hold slashes, so GET .../paper/count matches the route for names. Unescaped, it means the action."""
-    if (
-        request.scope["raw_path"].count(b"/") > 3
-        and request.scope["raw_path"].rpartition(b"/")[2].decode("latin-1") in actions
-    ):
-        raise HTTPException(405, headers={"Allow": "POST"})
+    def __init__(self, scope: Scope, receive: Receive, worker: State) -> None:
+        self.scope, self._receive, self._worker = scope, receive, worker
+        self.settings, self.view = worker.settings, worker.catalog.view
+        self.watch: dict[str, Any] = {}  # The `progress` for a long call of the library, through which it is stopped.
+        self._is_held_back = False
 
+    def collection(self, name: str, index: int | None = None) -> treedy.Collection:
+        found = self.view.collections.get(name) or self.view.collection(name, index)
+        if self.conditions:
+            self._require(self.conditions, name, index)
+        return found
 
-class QueryRoute(APIRoute):
-    """A POST of JSON, whatever its content type says, for a handler that returns the JSON of its response.
+    def network(self, name: str) -> treedy.Network:
+        found = self.view.network(name)
+        if self.conditions:
+            self._require(self.conditions, name)
+        return found
 
-    FastAPI makes the schema from the handler's signature as usual. But its general way of filling in arguments takes
-    several times longer than a query, so this validates the body with the same type directly.
-    """
+    async def tagged_network(self, name: str) -> treedy.Network:
+        """As `network`, for a coroutine, which cannot start again in a thread."""
+        if self.conditions and name not in self.view.tags:
+            await asyncio.to_thread(self.view.tag, name)
+        return self.network(name)
 
-    def __init__(self, path: str, endpoint: Callable[..., Any], **options: Any) -> None:
-        super().__init__(path, endpoint, **options)
-        self._body: TypeAdapter[Any] = TypeAdapter(get_type_hints(endpoint)["body"])
-        schema = self._body.json_schema()
-        self._fields = {field for part in (schema, *schema.get("$defs", {}).values()) for field in part["properties"]}
-        self.app = self._serve
+    def _require(self, conditions: Conditions, name: str, index: int | None = None) -> None:
+        if self.is_inline and name not in self.view.tags:
+            raise TooHeavyError
+        conditions.require(name, self.view.tag(name), index)
 
-    async def _serve(self, scope: Scope, receive: Receive, send: Send) -> None:
-        request = Request(scope, receive)
-        settings = state_of(request).settings
-        text = await read_body(scope, receive, "max_body_bytes", settings.max_body_bytes)
+    def budget(self, needs: Iterable[tuple[Loaded, str]] = (), queries: int = 1, items: int = 0) -> int:
+        """Get ready to work, and return the `max_visited` for it.
+
+        `needs` pairs collections or networks with the methods that the work uses. `items` counts Python objects.
+        """
+        most, needs = self.settings.max_visited, [need for need in needs if need[1] != "auto"]
+        if not self.is_inline:
+            for loaded, method in needs:
+                self._worker.catalog.prepare(loaded, method)
+            return most
+        if items > INLINE_ITEMS or (needs and any(loaded.memory_to_prepare(method) for loaded, method in needs)):
+            raise TooHeavyError
+        visits = INLINE_VISITS_AS_IN_PAPER if needs else INLINE_VISITS + INLINE_VISITS_PER_QUERY * (queries - 1)
+        budget = min(visits, INLINE_VISITS_PER_BATCH, most)
+        self._is_held_back = budget < most
+        return budget
+
+    def inline(self, work: Callable[[], bytes]) -> bytes | None:
+        """The answer, or None if the work needs a thread."""
         try:
-            body = self._body.validate_json(text.removeprefix(_BYTE_ORDER_MARK) or b"{}")
-        except ValidationError as error:
-            check_nesting(text, settings.max_nesting)
-            raise from_validation(error.errors(include_url=False), self._fields) from None
-        answer = await self.endpoint(request=request, body=body, **scope["path_params"])
-        headers = [(b"content-type", b"application/json"), (b"content-length", b"%d" % len(answer))]
-        await send({"type": "http.response.start", "status": 200, "headers": headers})
-        await send({"type": "http.response.body", "body": answer})
+            return work()
+        except TooHeavyError:
+            return None
+        except treedy.WorkLimitError:
+            if self._is_held_back:
+                return None
+            raise
+
+    async def in_thread(self, work: Callable[[], bytes]) -> bytes:
+        def watched(progress: Progress) -> bytes:
+            self.is_inline, self.watch = False, {"progress": progress}
+            return work()
+
+        return await self._worker.queries.submit(watched).result(self._receive)

@@ -1,54 +1,79 @@
-"""What every request passes first: the API key, readiness, and the count of requests."""
+"""What every request passes first: the API key, readiness, the way to its route, and the count of requests."""
 
 import asyncio
 import hashlib
 import hmac
 import time
+from collections.abc import Awaitable
 
-from starlette.types import ASGIApp, Message, Receive, Scope, Send
+from fastapi import FastAPI
+from starlette.exceptions import HTTPException
+from starlette.types import Message, Receive, Scope, Send
 
 from treedy_service.api import metrics
+from treedy_service.api.direct import DirectRoute
+from treedy_service.api.error_handling import as_api_error
 from treedy_service.errors import ApiError
 from treedy_service.work.state import State
 
 
 class Gate:
-    def __init__(self, app: ASGIApp, state: State) -> None:
+    """The ASGI application. It serves the direct routes itself, and hands all else to FastAPI."""
+
+    def __init__(self, app: FastAPI, state: State) -> None:
         key = state.settings.api_key
         self._app, self._state = app, state
         self._key = None if key is None else _digest(key.get_secret_value().encode(errors="surrogateescape"))
+        self._direct = {route.path_format: route for route in app.routes if isinstance(route, DirectRoute)}
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
             await self._app(scope, receive, send)
             return
-        start, status, verb = time.perf_counter(), 500, scope["method"]
-        scope["treedy.state"] = self._state
+        start, status, verb, state = time.perf_counter(), 0, scope["method"], self._state
+        scope["treedy.state"] = state
         if verb == "HEAD":  # The server keeps its own scope, and so still leaves the body out.
             scope = {**scope, "method": "GET"}
 
-        async def noting_status(message: Message) -> None:
+        def noting_status(message: Message) -> Awaitable[None]:
             nonlocal status
-            status = message.get("status", status)
-            await send(message)
+            status = status or message["status"]
+            return send(message)
 
         try:
-            app, is_data = self._app, scope["path"].startswith("/v1/")
-            if self._key and (is_data or scope["path"].startswith("/metrics")) and not self._has_key(scope, self._key):
-                app = ApiError("unauthorized", "send the API key in the header `Authorization: Bearer KEY`").response()
-            elif is_data and not self._state.ready:
-                app = self._state.not_ready().response()
-            elif is_data and self._state.catalog.is_behind():  # Another worker has just answered a PUT or a DELETE.
-                await asyncio.to_thread(self._state.catalog.follow)
-            await app(scope, receive, noting_status)
+            is_data = scope["path"].startswith("/v1/")
+            if self._key and (is_data or scope["path"].startswith("/metrics")) and not _has_key(scope, self._key):
+                raise ApiError("unauthorized", "send the API key in the header `Authorization: Bearer KEY`")
+            if is_data and not state.ready:
+                raise state.not_ready()
+            if is_data and state.catalog.is_behind():  # Another worker has just answered a PUT or a DELETE.
+                await asyncio.to_thread(state.catalog.follow)
+            route = self._direct_route(scope) if is_data else None
+            await (route.serve if route else self._app)(scope, receive, noting_status)
+        except Exception as error:
+            if status:  # FastAPI has answered with a 500, and raises the cause again for the log.
+                raise
+            await as_api_error(error, scope).response()(scope, receive, noting_status)
         finally:
-            route = getattr(scope.get("route"), "path_format", "other")
-            metrics.count_request(route, verb, status, time.perf_counter() - start)
+            template = getattr(scope.get("route"), "path_format", "other")
+            metrics.count_request(template, verb, status or 500, time.perf_counter() - start)
 
-    @staticmethod
-    def _has_key(scope: Scope, key: bytes) -> bool:
-        scheme, _, given = dict(scope["headers"]).get(b"authorization", b"").partition(b" ")
-        return hmac.compare_digest(_digest(given), key) and scheme.lower() == b"bearer"
+    def _direct_route(self, scope: Scope) -> DirectRoute | None:
+        """A name may hold slashes. So .../paper/count means the action, unless its last slash is escaped."""
+        _, _, kind, *rest = scope["path"].split("/", 3)
+        name, _, action = rest[0].rpartition("/") if rest else ("", "", "")
+        route = self._direct.get(f"/v1/{kind}/{{name}}/{action}" if name else scope["path"])
+        if route is None or (name and not scope["raw_path"].endswith(f"/{action}".encode())):
+            return None
+        scope["route"], scope["path_params"] = route, {"name": name} if name else {}
+        if scope["method"] != "POST":
+            raise HTTPException(405)
+        return route
+
+
+def _has_key(scope: Scope, key: bytes) -> bool:
+    scheme, _, given = dict(scope["headers"]).get(b"authorization", b"").partition(b" ")
+    return hmac.compare_digest(_digest(given), key) and scheme.lower() == b"bearer"
 
 
 def _digest(key: bytes) -> bytes:

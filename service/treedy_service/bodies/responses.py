@@ -1,5 +1,7 @@
 """The bodies of responses: the OpenAPI schema is made from them, and the client returns them."""
 
+from functools import cached_property
+
 from pydantic import BaseModel, ConfigDict, Field
 
 Dag = dict[str, list[str]]
@@ -33,12 +35,30 @@ class MarginalsResult(CountResult):
     """For each element, the probability that a sample holds it."""
 
 
+class WeightedSet(_Result):
+    set: list[str] = Field(examples=[["B"]])
+    log_weight: float = Field(examples=[4.248495242049359])
+
+
+class HeaviestResult(_Result):
+    sets: list[WeightedSet]
+    """The heaviest first. Sets of weight 0 are left out."""
+    visited: int
+
+
 class CountResults(_Result):
     results: list[CountResult]
 
 
 class SampleResults(_Result):
     results: list[SampleResult]
+
+
+class _Tagged(_Result):
+    @cached_property
+    def etag(self) -> str | None:
+        """The `ETag` header, which a client fills in for `if_match`. None for an item of a list."""
+        return None
 
 
 class CollectionSummary(_Result):
@@ -51,7 +71,7 @@ class CollectionSummary(_Result):
     memory_bytes: int
 
 
-class CollectionInfo(CollectionSummary):
+class CollectionInfo(CollectionSummary, _Tagged):
     elements: list[str]
 
 
@@ -60,7 +80,7 @@ class CollectionList(_Result):
     total: int
 
 
-class NetworkInfo(_Result):
+class NetworkInfo(_Tagged):
     name: str = Field(examples=["asia"])
     variables: list[str]
     set_count: int
@@ -110,6 +130,61 @@ class McmcResult(_Result):
     chains: int
     visited: int
     seed: int
+
+
+class PosteriorResult(_Result, extra="allow"):
+    """The fields of `run.json`, of which these are the main ones, and `dags`."""
+
+    variables: list[str]
+    arc_probabilities: list[list[float]]
+    """Row = parent, column = child."""
+    link_probabilities: list[list[float]]
+    """The two directions added."""
+    ancestor_probabilities: list[list[float]]
+    """Row = ancestor, column = descendant."""
+    blanket_probabilities: list[list[float]]
+    standard_errors: list[list[float]] | None
+    """Of the arcs. Null if the run is too short to tell."""
+    dags: list[Dag]
+    best_dag: Dag
+    """The best that was found, which need not be the best there is."""
+    best_log_score: float
+    converged: bool
+    verdict: str
+    """Whether to trust the run and what to try, in words."""
+    r_hat: float | None
+    max_disagreement: float | None
+    """The largest difference between two chains on any arc. Null for one chain."""
+    trace: list[list[float]]
+    """For each chain, the log score at each of `trace_steps`."""
+    trace_steps: list[int]
+    acceptance_rate: float
+    steps: int
+    burn_in: int
+    chains: int
+    visited: int
+    seed: int
+    scoring: dict[str, object]
+    table: dict[str, object] | None = None
+    """`rows`, `score` and `columns`, if the run began from a table."""
+    files: dict[str, str] | None = None
+    """If asked for, the text of each file that `treedy learn` would write."""
+
+
+class ColumnDescription(_Result, extra="allow"):
+    name: str
+    kind: str = Field(examples=["category"])
+    """`category` or `measurement`."""
+    reason: str
+
+
+class TableDescription(_Result, extra="allow"):
+    rows: int
+    columns: list[ColumnDescription]
+    notes: list[str]
+    warnings: list[str]
+    problem: str | None
+    """Why the table cannot be scored with these options. Null if it can."""
 
 
 class Problem(_Result):

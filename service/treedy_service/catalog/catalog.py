@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import treedy
+from treedy_service.catalog.conditions import tag_of
 from treedy_service.catalog.files import File
 from treedy_service.errors import ApiError, nearest, shown
 from treedy_service.settings import Settings
@@ -26,6 +27,16 @@ class View(NamedTuple):
 
     collections: dict[str, treedy.Collection]
     networks: dict[str, treedy.Network]
+    tags: dict[str, str]  # Those asked for so far. Finding one reads all of the content, so no start waits for it.
+
+    def find(self, name: str) -> Loaded | None:
+        return self.networks[name] if name in self.networks else self.collections.get(name)
+
+    def tag(self, name: str) -> str | None:
+        """Unless the name is in `tags`, call this in a thread."""
+        if name not in self.tags and (loaded := self.find(name)) is not None:
+            self.tags[name] = tag_of(loaded)
+        return self.tags.get(name)
 
     def collection(self, name: str, index: int | None = None) -> treedy.Collection:
         if name in self.collections:
@@ -55,7 +66,7 @@ class Catalog:
         self._changing, self._building = threading.RLock(), threading.RLock()
         self.entries: dict[str, Entry] = {}
         self.problems: dict[str, str] = {}  # By file.
-        self.view, self.used_bytes = View({}, {}), 0
+        self.view, self.used_bytes = View({}, {}, {}), 0
 
     def is_behind(self) -> bool:
         """Whether a request must wait for `follow`."""
@@ -75,12 +86,14 @@ class Catalog:
         for name, entry in sorted(entries.items()):
             collections.update(collections_of(name, entry.loaded))
         networks = {name: e.loaded for name, e in sorted(entries.items()) if isinstance(e.loaded, treedy.Network)}
-        self.entries, self.problems, self.view = entries, problems, View(collections, networks)
+        old, view = self.view, View(collections, networks, {})
+        view.tags.update({name: tag for name, tag in old.tags.copy().items() if old.find(name) is view.find(name)})
+        self.entries, self.problems, self.view = entries, problems, view
         self.used_bytes = sum(entry.loaded.memory_bytes for entry in entries.values())
 
-    def room_for(self, name: str) -> int:
-        """The bytes that a new version of `name` may take."""
-        old = self.entries.get(name)
+    def room_for(self, name: str | None) -> int:
+        """The bytes that a new version of `name` may take, or with None something that has no name."""
+        old = None if name is None else self.entries.get(name)
         return max(self._budget - self.used_bytes + (old.loaded.memory_bytes if old else 0), 0)
 
     def read(self, name: str, file: File, progress: Progress) -> Entry:

@@ -3,7 +3,6 @@
 import json
 import math
 import multiprocessing
-import os
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 from typing import TYPE_CHECKING, Annotated, Any
@@ -26,6 +25,7 @@ def loadtest(
     duration: Annotated[float, typer.Option(min=0.1, max=3600, help="Seconds.")] = 10,
     batch: Annotated[int, typer.Option(min=1, max=100_000, help="Queries a request.")] = 1,
     sample: Annotated[bool, typer.Option("--sample", help="Ask for samples, not counts.")] = False,
+    binary: Annotated[bool, typer.Option("--binary", help="Send each batch as a .npy file of masks.")] = False,
     tolerance: Annotated[float, typer.Option(min=0, max=1)] = 0.01,
     method: Method = "auto",
     processes: Annotated[
@@ -35,6 +35,7 @@ def loadtest(
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
 ) -> None:
     """Send random queries for a while, and report throughput and latency. The key comes from TREEDY_API_KEY."""
+    from treedy import cpu_limit
     from treedy_service.cli import loadtest_worker
     from treedy_service.client import Client
 
@@ -50,7 +51,7 @@ def loadtest(
             collection = max(served, key=lambda summary: summary.set_count).name
         elements = client.collection(collection).elements
     concurrency = min(concurrency, max_requests)
-    processes = min(concurrency, processes or max(2, (os.cpu_count() or 1) // 2))
+    processes = min(concurrency, processes or max(2, cpu_limit() // 2))
     options = {"tolerance": tolerance, "method": method}
     plan = loadtest_worker.Plan(
         url,
@@ -58,6 +59,7 @@ def loadtest(
         elements,
         "sample" if sample else "count",
         batch,
+        binary,
         options,
         duration,
         max_requests // concurrency,
@@ -65,13 +67,13 @@ def loadtest(
     say(f"Querying {collection} for {duration:g} s, on {concurrency} connections in {processes} processes")
     shares = [len(range(first, concurrency, processes)) for first in range(processes)]
     with ProcessPoolExecutor(processes, multiprocessing.get_context("spawn")) as pool:
-        figures = _figures(list(pool.map(loadtest_worker.run, [plan] * processes, shares)), batch)
-    print(json.dumps(figures, indent=2) if as_json else escaped(_in_words(figures)))
+        figures = _figures(list(pool.map(loadtest_worker.run, [plan] * processes, shares)), batch, cpu_limit())
+    print(json.dumps(figures, indent=2) if as_json else _in_words(figures))
     if not figures["queries_per_second"]:
         raise typer.Exit(1)
 
 
-def _figures(tallies: "list[Tally]", batch: int) -> dict[str, Any]:
+def _figures(tallies: "list[Tally]", batch: int, all_cores: int) -> dict[str, Any]:
     latencies = sorted(seconds for tally in tallies for seconds in tally.latencies)
     seconds, errors = max(tally.seconds for tally in tallies), sum((tally.errors for tally in tallies), Counter[str]())
     cores = [tally.cpu_seconds / tally.seconds for tally in tallies]
@@ -85,7 +87,7 @@ def _figures(tallies: "list[Tally]", batch: int) -> dict[str, Any]:
         "errors": dict(errors),
         "mean_visited": sum(tally.visited for tally in tallies) / max(batch * len(latencies), 1),
         "client_cpu_cores": sum(cores),
-        "client_is_bottleneck": max(cores) > _BUSY or sum(cores) > _BUSY * max((os.cpu_count() or 1) - 1, 1),
+        "client_is_bottleneck": max(cores) > _BUSY or sum(cores) > _BUSY * max(all_cores - 1, 1),
     }
 
 
@@ -101,5 +103,5 @@ def _in_words(figures: dict[str, Any]) -> str:
         f"client CPU    {figures['client_cpu_cores']:.0%} of a core",
     ]
     if figures["client_is_bottleneck"]:
-        lines.append("The client is the bottleneck, not the service. Try --batch or more --processes.")
-    return "\n".join(lines)
+        lines.append("The client is the bottleneck, not the service. Try --batch, --binary or more --processes.")
+    return "\n".join(map(escaped, lines))

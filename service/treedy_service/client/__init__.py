@@ -5,12 +5,16 @@ from treedy_service.bodies.responses import (
     CollectionSummary,
     CountResult,
     DagSamples,
+    HeaviestResult,
     MarginalsResult,
     McmcResult,
     NetworkInfo,
     OrderScore,
+    PosteriorResult,
     SampleResult,
+    TableDescription,
 )
+from treedy_service.client.arrays import to_masks, to_sets
 from treedy_service.client.clients import AsyncClient, Client
 from treedy_service.client.errors import (
     ApiError,
@@ -18,6 +22,7 @@ from treedy_service.client.errors import (
     ForbiddenError,
     InvalidRequestError,
     NotFoundError,
+    PreconditionFailedError,
     TransportError,
     UnavailableError,
 )
@@ -32,13 +37,19 @@ __all__ = [
     "CountResult",
     "DagSamples",
     "ForbiddenError",
+    "HeaviestResult",
     "InvalidRequestError",
     "MarginalsResult",
     "McmcResult",
     "NetworkInfo",
     "NotFoundError",
     "OrderScore",
+    "PosteriorResult",
+    "PreconditionFailedError",
     "SampleResult",
+    "TableDescription",
     "TransportError",
     "UnavailableError",
+    "to_masks",
+    "to_sets",
 ]

@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import functools
+import inspect
 import os
 import random
 import time
@@ -12,13 +13,14 @@ from typing import Any, Generic, ParamSpec, Self, TypeVar, cast, overload
 
 import httpx
 
-from treedy_service.client import operations
+from treedy_service.client import arrays, events, queries, resources, runs
 from treedy_service.client.errors import TransportError
-from treedy_service.client.operations import Call, Operation
+from treedy_service.client.exchange import AFTER_LOST_ANSWER, Call, Operation
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
 Http = TypeVar("Http", httpx.Client, httpx.AsyncClient)
+Outcome = httpx.Response | httpx.RequestError
 _RETRIED_STATUSES = (429, 502, 503, 504)
 _LONGEST_WAIT_SECONDS = 120  # Asked to wait longer, a client gives up instead.
 
@@ -42,22 +44,29 @@ class _Method(Generic[Arguments, Result]):
 
 
 class _Base(Generic[Http]):
-    count = _Method(operations.count)
-    sample = _Method(operations.sample)
-    marginals = _Method(operations.marginals)
-    count_batch = _Method(operations.count_batch)
-    sample_batch = _Method(operations.sample_batch)
-    score_orders = _Method(operations.score_orders)
-    sample_dags = _Method(operations.sample_dags)
-    mcmc = _Method(operations.mcmc)
-    collections = _Method(operations.collections)
-    networks = _Method(operations.networks)
-    collection = _Method(operations.collection)
-    network = _Method(operations.network)
-    put_collection = _Method(operations.put_collection)
-    put_network = _Method(operations.put_network)
-    delete_collection = _Method(operations.delete_collection)
-    delete_network = _Method(operations.delete_network)
+    count = _Method(queries.count)
+    sample = _Method(queries.sample)
+    marginals = _Method(queries.marginals)
+    heaviest = _Method(queries.heaviest)
+    count_batch = _Method(queries.count_batch)
+    sample_batch = _Method(queries.sample_batch)
+    score_orders = _Method(queries.score_orders)
+    sample_dags = _Method(queries.sample_dags)
+    count_many = _Method(arrays.count_many)
+    sample_many = _Method(arrays.sample_many)
+    score_many = _Method(arrays.score_many)
+    learn = _Method(runs.learn)
+    describe_table = _Method(runs.describe_table)
+    posterior = _Method(runs.posterior)
+    mcmc = _Method(runs.mcmc)
+    collections = _Method(resources.collections)
+    networks = _Method(resources.networks)
+    collection = _Method(resources.collection)
+    network = _Method(resources.network)
+    put_collection = _Method(resources.put_collection)
+    put_network = _Method(resources.put_network)
+    delete_collection = _Method(resources.delete_collection)
+    delete_network = _Method(resources.delete_network)
 
     _http_class: type[Http]
 
@@ -75,7 +84,11 @@ class _Base(Generic[Http]):
         self._retries = retries
         self._http: Http = self._http_class(base_url=url, headers=headers, timeout=timeout)
 
-    def _pause(self, attempt: int, outcome: httpx.Response | httpx.RequestError) -> float | None:
+    def _request(self, call: Call) -> httpx.Request:
+        headers = {**call.headers, "accept": events.MEDIA_TYPE} if call.progress else call.headers
+        return self._http.build_request(call.verb, call.path, content=call.content, headers=headers)
+
+    def _pause(self, attempt: int, outcome: Outcome) -> float | None:
         """The seconds to wait before another attempt, or None if the response stands."""
         backoff = min(0.1 * 2.0 ** min(attempt, 10), 5) * random.uniform(0.5, 1)
         if isinstance(outcome, httpx.Response):
@@ -105,16 +118,28 @@ class Client(_Base[httpx.Client]):
         except StopIteration as end:
             return cast(Result, end.value)
 
-    def _send(self, call: Call, attempt: int = 0) -> httpx.Response:
+    def _send(self, call: Call) -> httpx.Response:
+        earlier: list[Outcome] = []
         while True:
             try:
-                outcome: Any = self._http.request(call.verb, call.path, content=call.content)
+                outcome: Outcome = self._attempt(call)
             except httpx.RequestError as error:
                 outcome = error
-            if (pause := self._pause(attempt, outcome)) is None:
-                return cast(httpx.Response, outcome)
+            if (pause := self._pause(len(earlier), outcome)) is None:
+                return _final(outcome, earlier)
             time.sleep(pause)
-            attempt += 1
+            earlier.append(outcome)
+
+    def _attempt(self, call: Call) -> httpx.Response:
+        with contextlib.closing(self._http.send(self._request(call), stream=True)) as response:
+            if not (call.progress and events.is_event_stream(response)):
+                response.read()
+                return response
+            reader = events.EventReader()
+            for chunk in response.iter_bytes():
+                for report in reader.feed(chunk):
+                    call.progress(*report)
+            return reader.outcome()
 
     def close(self) -> None:
         self._http.close()
@@ -139,16 +164,29 @@ class AsyncClient(_Base[httpx.AsyncClient]):
         except StopIteration as end:
             return cast(Result, end.value)
 
-    async def _send(self, call: Call, attempt: int = 0) -> httpx.Response:
+    async def _send(self, call: Call) -> httpx.Response:
+        earlier: list[Outcome] = []
         while True:
             try:
-                outcome: Any = await self._http.request(call.verb, call.path, content=call.content)
+                outcome: Outcome = await self._attempt(call)
             except httpx.RequestError as error:
                 outcome = error
-            if (pause := self._pause(attempt, outcome)) is None:
-                return cast(httpx.Response, outcome)
+            if (pause := self._pause(len(earlier), outcome)) is None:
+                return _final(outcome, earlier)
             await asyncio.sleep(pause)
-            attempt += 1
+            earlier.append(outcome)
+
+    async def _attempt(self, call: Call) -> httpx.Response:
+        async with contextlib.aclosing(await self._http.send(self._request(call), stream=True)) as response:
+            if not (call.progress and events.is_event_stream(response)):
+                await response.aread()
+                return response
+            reader = events.EventReader()
+            async for chunk in response.aiter_bytes():
+                for report in reader.feed(chunk):
+                    if inspect.isawaitable(reported := call.progress(*report)):
+                        await reported
+            return reader.outcome()
 
     async def aclose(self) -> None:
         await self._http.aclose()
@@ -158,6 +196,18 @@ class AsyncClient(_Base[httpx.AsyncClient]):
 
     async def __aexit__(self, *_: object) -> None:
         await self.aclose()
+
+
+def _final(outcome: Outcome, earlier: list[Outcome]) -> httpx.Response:
+    response = cast(httpx.Response, outcome)
+    response.extensions[AFTER_LOST_ANSWER] = any(map(_may_have_taken_effect, earlier))
+    return response
+
+
+def _may_have_taken_effect(outcome: Outcome) -> bool:
+    if isinstance(outcome, httpx.Response):
+        return outcome.status_code in (502, 504)  # A proxy lost the answer.
+    return not isinstance(outcome, httpx.ConnectError | httpx.ConnectTimeout)
 
 
 def _retry_after(response: httpx.Response) -> float:

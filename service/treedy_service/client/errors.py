@@ -29,6 +29,10 @@ class InvalidRequestError(ApiError):
     """The request is wrong or too large, and would fail again."""
 
 
+class PreconditionFailedError(InvalidRequestError):
+    """`if_match` or `if_none_match` did not hold, and nothing was changed. A GET's status is 304 if it is unchanged."""
+
+
 class ForbiddenError(ApiError):
     """The API key is missing or wrong, or the service is read-only."""
 
@@ -43,11 +47,13 @@ class UnavailableError(ApiError):
 
 def error_of(response: httpx.Response, first_index: int = 0) -> ApiError:
     status = response.status_code
+    if status == 304:
+        return PreconditionFailedError("it still has the tag that if_none_match gives", status, "not_modified")
     try:
         detail = ErrorBody.model_validate_json(response.content).error
     except ValidationError:  # A proxy's own page.
         detail = ErrorDetail(code="http_error", message=f"the answer was {status} {response.reason_phrase}")
-    kinds = {401: ForbiddenError, 403: ForbiddenError, 404: NotFoundError}
+    kinds = {401: ForbiddenError, 403: ForbiddenError, 404: NotFoundError, 412: PreconditionFailedError}
     kind = kinds.get(
         status, InvalidRequestError if 400 <= status < 500 else UnavailableError if status > 501 else ApiError
     )

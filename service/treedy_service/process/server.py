@@ -1,8 +1,10 @@
 """Running the service: as one process, or as a supervisor with workers."""
 
+import contextlib
 import gc
 import logging
 import os
+import resource
 import signal
 import socket
 import sys
@@ -11,10 +13,10 @@ import time
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import uvicorn
-from fastapi import FastAPI
+from starlette.types import ASGIApp
 from uvicorn.supervisors import Multiprocess
 
 import treedy
@@ -32,7 +34,8 @@ log = logging.getLogger("treedy")
 _SWITCH_SECONDS = 0.0005  # How long a thread that runs Python may keep the event loop waiting. The default is 0.005.
 _OBJECTS_BETWEEN_COLLECTIONS = 20_000  # At the default of 700, one batch would set off a dozen for nothing.
 _COLLECTION_SECONDS = 5  # The collector counts objects, but the few that a failed request leaves may hold its body.
-_KEEP_ALIVE_SECONDS = 75  # Longer than a proxy's, so that it never sends on a connection that we are closing.
+_NEEDED_TO_ANSWER = ("files", "queries")  # The kernels that the event loop may call.
+_MOST_OPEN_FILES = 65_536
 _LOGGING = {
     "version": 1,
     "disable_existing_loggers": False,
@@ -46,14 +49,15 @@ _LOGGING = {
 
 def serve(settings: Settings) -> None:
     """Serve until SIGTERM or Ctrl-C, then finish what is in flight."""
+    _allow_more_connections()
+    compiled = threading.Event()
     with _bound(settings) as listener:
-        if settings.workers == 1:
-            _serve_alone(settings, listener)
-        else:
-            _supervise(settings, listener)
+        (_serve_alone if settings.workers == 1 else _supervise)(settings, listener, compiled)
+    if not compiled.is_set():  # The compiler cannot be interrupted, and must not be running when Python shuts down.
+        os._exit(0)
 
 
-def _serve_alone(settings: Settings, listener: socket.socket) -> None:
+def _serve_alone(settings: Settings, listener: socket.socket, compiled: threading.Event) -> None:
     """Listen at once, so that health checks pass while the sources load."""
     state, failures = State(settings, Catalog(settings)), list[BaseException]()
     server = uvicorn.Server(_config(settings, create_app(state)))
@@ -67,6 +71,7 @@ def _serve_alone(settings: Settings, listener: socket.socket) -> None:
         else:
             _become_ready(state)
             _announce(listener)
+            _compile_the_rest(compiled)
             _repeat(settings, state.file_sync.refresh)
 
     for number in (signal.SIGINT, signal.SIGTERM):  # uvicorn raises the signal again once it has stopped.
@@ -75,11 +80,9 @@ def _serve_alone(settings: Settings, listener: socket.socket) -> None:
     server.run([listener])
     if failures:
         raise failures[0]
-    if not state.ready:  # The compiler cannot be interrupted, and must not be running when Python shuts down.
-        os._exit(0)
 
 
-def _supervise(settings: Settings, listener: socket.socket) -> None:
+def _supervise(settings: Settings, listener: socket.socket, compiled: threading.Event) -> None:
     """Only the supervisor compiles, reads and watches the sources. The workers map what it publishes."""
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
     with run_folder() as folder:
@@ -92,13 +95,14 @@ def _supervise(settings: Settings, listener: socket.socket) -> None:
         threading.Thread(target=_repeat, args=(settings, file_sync.refresh), daemon=True).start()
         listener.listen(config.backlog)  # From here, connections wait for the first worker.
         _announce(listener)
+        _compile_the_rest(compiled)
         Multiprocess(config, sockets=[listener]).run()
 
 
-def _worker(settings: Settings, folder: Path, supervisor: int) -> FastAPI:
+def _worker(settings: Settings, folder: Path, supervisor: int) -> ASGIApp:
     """A worker is ready before it takes a connection, so that one answer of /readyz holds for all of them."""
     state = State(settings, SharedCatalog(settings, folder))
-    treedy.warm_up()
+    treedy.warm_up(*_NEEDED_TO_ANSWER)
     state.catalog.follow()
     _become_ready(state)
 
@@ -115,7 +119,21 @@ def _worker(settings: Settings, folder: Path, supervisor: int) -> FastAPI:
 def _load(file_sync: FileSync) -> None:
     with progress_bars() as progress:
         file_sync.load_all(progress)  # First, so that a bad file does not wait for all of the compiling.
-        treedy.warm_up(progress=progress)
+        treedy.warm_up(*_NEEDED_TO_ANSWER, progress=progress)
+
+
+def _compile_the_rest(compiled: threading.Event) -> None:
+    """Runs and the paper's methods start in threads, where they can wait for their kernels. So readiness does not."""
+
+    def compile_all() -> None:
+        try:
+            treedy.warm_up()
+            gc.collect()
+            gc.freeze()
+        finally:
+            compiled.set()
+
+    threading.Thread(target=compile_all, daemon=True).start()
 
 
 def _become_ready(state: State) -> None:
@@ -136,6 +154,15 @@ def _repeat(settings: Settings, task: Callable[[], None]) -> None:
             task()
         except Exception:
             log.exception("Checking the sources failed, and will be tried again")
+
+
+def _allow_more_connections() -> None:
+    """At the usual 1,024 open files, that many stalled clients would keep all others out."""
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    wanted = _MOST_OPEN_FILES if hard == resource.RLIM_INFINITY else min(hard, _MOST_OPEN_FILES)
+    if soft != resource.RLIM_INFINITY and soft < wanted:
+        with contextlib.suppress(OSError, ValueError):
+            resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))
 
 
 def _bound(settings: Settings) -> socket.socket:
@@ -164,8 +191,7 @@ def _config(settings: Settings, app: Any) -> uvicorn.Config:
         access_log=settings.access_log,
         proxy_headers=False,
         server_header=False,
-        http=Protocol,
+        http=cast(type[Protocol], partial(Protocol, settings)),
         ws="none",
-        timeout_keep_alive=_KEEP_ALIVE_SECONDS,
         timeout_worker_healthcheck=60,
     )

@@ -1,54 +1,43 @@
-"""What one worker holds, and where it runs a query."""
+"""What one worker holds."""
 
-from collections.abc import Callable, Iterable
+import asyncio
 
 import treedy
-from treedy_service.catalog.catalog import Catalog, Loaded
+from treedy_service.catalog.catalog import Catalog
+from treedy_service.catalog.data_folder import DataFolder
 from treedy_service.catalog.file_sync import FileSync
-from treedy_service.errors import ApiError
+from treedy_service.errors import ApiError, over_limit
 from treedy_service.settings import Settings
-from treedy_service.work.queues import WorkQueue
+from treedy_service.work.queues import Deadline, WorkQueue
 
-# The visits that a query may spend on the event loop, for well under a millisecond. The paper's methods pay some
-# forty times more for one.
-INLINE_VISITS = 200_000
-INLINE_VISITS_AS_IN_PAPER = 5_000
-INLINE_VISITS_PER_QUERY = 2_000  # Each further query of a batch adds this much: about what parsing it has cost.
-INLINE_ITEMS = 2_000  # Queries, samples or other things that become Python objects.
+_ARRIVING_SHARE = 8  # Bodies that are still arriving may fill one part in this many of the memory.
 
 
 class State:
     def __init__(self, settings: Settings, catalog: Catalog) -> None:
         self.settings, self.catalog, self.file_sync = settings, catalog, FileSync(settings, catalog)
+        self.data_folder = DataFolder(settings, catalog, self.file_sync)
         self.ready = False
         # Three queues, so that neither a long run nor a big upload holds up the queries.
-        self.queries = WorkQueue("heavy queries", settings.threads, settings.queue_size)
-        self.runs = WorkQueue("MCMC runs", settings.threads, min(settings.queue_size, settings.threads))
-        self.uploads = WorkQueue("uploads", 1, settings.queue_size)
+        threads, places, wait = settings.threads, settings.queue_size, settings.queue_timeout
+        self.queries = WorkQueue("heavy queries", threads, places, wait)
+        self.runs = WorkQueue("runs", threads, min(places, threads), wait)
+        self.uploads = WorkQueue("uploads", 1, places, wait)
+        # Batches on the event loop take turns, so that it looks at its connections between any two of them.
+        self.turn = asyncio.Lock()
+        # A body takes no place in a queue until it is whole, so a stalled client holds only the bytes that it has sent.
+        largest = max(settings.max_upload_bytes, settings.max_body_bytes)
+        self.room_for_bodies = largest + treedy.memory_limit() // (_ARRIVING_SHARE * settings.workers)
 
     def not_ready(self) -> ApiError:
         return ApiError("not_ready", "the service is still loading its sources and compiling its kernels")
 
-    async def answer(
-        self, work: Callable[[int], bytes], needs: Iterable[tuple[Loaded, str]], queries: int = 1, items: int = 0
-    ) -> bytes:
-        """Try `work` on the event loop under a small budget of visits, and failing that in a thread.
+    def run_deadline(self) -> Deadline:
+        """For a run whose request has just arrived. Its wait in the queue counts."""
+        seconds = self.settings.max_mcmc_seconds
+        error = over_limit("the run takes too many seconds", "max_mcmc_seconds", seconds)
+        return Deadline(asyncio.get_running_loop().time() + seconds, error)
 
-        `needs` pairs collections or networks with those of the paper's methods that the work uses.
-        """
-        needs, most = list(needs), self.settings.max_visited
-        if max(queries, items) <= INLINE_ITEMS and not any(loaded.memory_to_prepare(name) for loaded, name in needs):
-            budget = INLINE_VISITS_AS_IN_PAPER if needs else INLINE_VISITS + INLINE_VISITS_PER_QUERY * (queries - 1)
-            try:
-                return work(min(budget, most))
-            except treedy.WorkLimitError:
-                if most <= budget:
-                    raise
-
-        def prepare_and_work() -> bytes:
-            for loaded, method in needs:
-                self.catalog.prepare(loaded, method)
-            return work(most)
-
-        with self.queries.place():
-            return await self.queries.start(prepare_and_work)
+    def run_memory(self) -> int:
+        """A run's share of what is left of the budget, with as many going as there may be."""
+        return self.catalog.room_for(None) // self.settings.threads

@@ -1,3 +1,4 @@
+import gzip
 import json
 import math
 import random
@@ -30,6 +31,15 @@ def test_samples_are_those_of_the_library(examples):
 def test_marginals(examples):
     found = examples.ask("/v1/collections/paper/marginals", query=["A"])
     assert found["marginals"] == pytest.approx({"A": 85 / 165, "B": 0, "C": 0, "D": 0})
+
+
+def test_heaviest(examples):
+    found = examples.ask("/v1/collections/paper/heaviest", query=[*"BCD"], size=3)
+    expected = [([], 80), (["B"], 70), (["D"], 50)]
+    assert found["sets"] == [{"set": names, "log_weight": pytest.approx(math.log(w))} for names, w in expected]
+    restricted = examples.ask("/v1/collections/paper/heaviest", query=[*"BCD"], any_of=["C"])["sets"]
+    assert [one["set"] for one in restricted] == [["C"], ["C", "D"], ["B", "C"]]
+    assert len(examples.ask("/v1/collections/flat/heaviest", query=[*range(60)], size=5000)["sets"]) == 5000
 
 
 def test_totals_that_no_double_holds(examples):
@@ -157,6 +167,46 @@ def test_bad_bodies(examples, body, status, code, words):
 )
 def test_bad_addresses(examples, verb, path, status, code, words):
     assert words in error_of(examples.http.request(verb, path), status, code)
+
+
+@pytest.mark.parametrize(
+    ("verb", "path", "allowed"),
+    [
+        ("POST", "/v1/collections/paper", "GET, HEAD, PUT, DELETE"),
+        ("PATCH", "/v1/networks/a%2Fb", "GET, HEAD, PUT, DELETE"),
+        ("PUT", COUNT, "POST"),
+        ("DELETE", "/v1/networks/asia/score_many", "POST"),
+        ("GET", "/v1/count", "POST"),
+        ("GET", "/v1/learn", "POST"),
+        ("POST", "/v1/collections", "GET, HEAD"),
+        ("POST", "/healthz", "GET, HEAD"),
+        ("POST", "/explorer/index.html", "GET, HEAD"),
+    ],
+)
+def test_405_lists_every_method_of_the_path(examples, verb, path, allowed):
+    error_of(response := examples.http.request(verb, path), 405, "method_not_allowed")
+    assert response.headers["allow"] == allowed
+
+
+def test_content_encodings(examples):
+    def post(content, coding, path=COUNT):
+        return examples.http.post(path, content=content, headers={"content-encoding": coding})
+
+    packed = gzip.compress(plain := b'{"query": ["A"]}')
+    assert post(packed, "GZIP").json()["count"] == post(plain, "identity").json()["count"] == 165
+    for broken in (plain, packed[:-3], packed + b"more"):
+        assert "gzip" in error_of(post(broken, "gzip"), 400, "invalid_request")
+    for path in (COUNT, "/v1/learn", "/v1/networks/asia/count_many"):
+        assert "'br'" in error_of(refusal := post(plain, "br", path), 415, "unsupported_encoding")
+        assert refusal.headers["accept-encoding"] == "gzip"
+
+
+@pytest.mark.parametrize("size", [3, 300, 3000])
+def test_a_batch_is_the_same_wherever_it_runs(examples, size):
+    """At once, in its turn on the event loop, and in a thread."""
+    queries = [{"collection": "paper", "query": [*"ABCD"][: number % 5]} for number in range(size)]
+    counts = [result["count"] for result in examples.ask("/v1/count", queries=queries, tolerance=0)["results"]]
+    assert counts == ([80, 165, 334, 418, 584] * size)[:size]
 
 
 def test_an_offer_to_upgrade_is_declined(examples):

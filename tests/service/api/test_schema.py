@@ -20,13 +20,23 @@ def test_the_schema_is_the_pinned_one(examples):
 def test_every_example_in_the_schema_works(examples):
     schema, tried = examples.get("/openapi.json").json(), 0
     for path, operations in schema["paths"].items():
-        if operation := operations.get("post"):
-            model = operation["requestBody"]["content"]["application/json"]["schema"]["$ref"].rpartition("/")[2]
-            names = {
-                parameter["name"]: parameter["schema"]["examples"][0] for parameter in operation.get("parameters", [])
-            }
+        operation = operations.get("post", {})
+        content = operation.get("requestBody", {}).get("content", {})
+        names = {
+            one["name"]: one["schema"]["examples"][0] for one in operation.get("parameters", []) if one["in"] == "path"
+        }
+        if "application/json" in content:
+            model = content["application/json"]["schema"]["$ref"].rpartition("/")[2]
             tried += bool(examples.ask(path.format(**names), **schema["components"]["schemas"][model]["examples"][0]))
-    assert tried == 8
+        elif "text/csv" in content:
+            tried += examples.http.post(path, content=content["text/csv"]["example"]).is_success
+    assert tried == 12
+
+
+def test_the_bounds_of_integers_are_exact(examples):
+    text = examples.get("/openapi.json").text
+    assert f'"exclusiveMaximum":{2**64}' in text
+    assert "e+19" not in text
 
 
 def test_schemathesis(tmp_path):

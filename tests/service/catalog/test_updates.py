@@ -1,4 +1,5 @@
 import contextlib
+import gzip
 import itertools
 import json
 import sys
@@ -17,6 +18,7 @@ from treedy_service.catalog.catalog import Catalog
 from treedy_service.catalog.file_sync import FileSync
 from treedy_service.errors import ApiError
 from treedy_service.settings import Settings
+from treedy_service.work.state import State
 
 
 def version(weight, sets=1):
@@ -90,6 +92,30 @@ def test_refused_uploads_change_nothing(live):
     error_of(live.put("/v1/collections/fixed", json=version(1)), 403, "read_only")
     error_of(live.delete("/v1/collections/fixed"), 403, "read_only")
     assert weight_of(live, "kept") == 5
+
+
+@pytest.mark.parametrize(
+    ("start", "row"),
+    [
+        (b"set,weight\n", b"e%d,1\n"),
+        (b'{"sets": [', b'{"set": ["e%d"], "weight": 1},'),
+        (b"2\nA 99999999\n", b"-%d 0\n"),
+        (b"META pss_version = 0.1\nVAR A\n", b"-%d\n"),
+    ],
+    ids=["csv", "json", "jkl", "pss"],
+)
+def test_an_upload_that_unpacks_far_past_the_budget_is_refused(live, start, row):
+    block = gzip.compress(b"".join(row % (number % 1000) for number in range(30_000)))
+    body = gzip.compress(start) + block * (900_000 // len(block))
+    assert "--memory-budget" in error_of(live.put("/v1/collections/huge", content=body), 507, "memory_budget")
+
+
+def test_a_files_name_cannot_forge_a_line_of_the_log(live):
+    (path := live.folder / "a\nReady at \u202e\x1b[2J.json").write_text("{")
+    eventually(lambda: "[2J.json" in live.log)
+    path.unlink()
+    assert r"a\nReady at \u202e\x1b[2J.json" in live.log
+    eventually(lambda: "[2J" not in problems(live))
 
 
 def test_files_come_change_break_and_go(live):
@@ -186,13 +212,13 @@ def test_a_file_that_did_not_fit_is_loaded_once_there_is_room(tmp_path):
 
 
 def test_changes_need_a_key_beyond_loopback(tmp_path):
-    def file_sync(**options):
+    def folder(**options):
         settings = Settings(host="0.0.0.0", data_dir=tmp_path, **options)
-        return FileSync(settings, Catalog(settings))
+        return State(settings, Catalog(settings)).data_folder
 
     with pytest.raises(ApiError, match="TREEDY_API_KEY"):
-        file_sync().writable_folder()
-    assert file_sync(api_key="k").writable_folder() == tmp_path
+        folder().writable()
+    assert folder(api_key="k").writable() == tmp_path
 
 
 @pytest.mark.parametrize("workers", [1, 2])

@@ -1,14 +1,16 @@
 """deploy/nginx.conf itself, with only its addresses changed, in front of two real replicas."""
 
 import contextlib
+import itertools
 import subprocess
+import threading
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import httpx
 
 from tests.samples import JKL
-from tests.servers import Server, error_of, eventually, free_port
+from tests.servers import Server, error_of, events_of, eventually, free_port
 
 
 @contextlib.contextmanager
@@ -63,3 +65,52 @@ def test_replicas_share_the_names_and_cover_for_each_other(tool, tmp_path):
         assert {round(value, 9) for value in answered} == {-2}
         second.kill()
         error_of(http.get("/v1/networks"), 503, "not_ready")
+
+
+def check_events_and_overload(http, ask):
+    path, endless = "/v1/networks/n0/mcmc", {"steps": 10**12, "chains": 1}
+    with http.stream("POST", path, json=endless, headers={"accept": "text/event-stream"}) as run:
+        events = events_of(run)
+        first, second = itertools.islice(events, 2)
+        assert (first[0], second[0]) == ("progress", "progress")
+        assert run.num_bytes_downloaded < 3000  # They came one by one, and not once a buffer was full.
+        for _ in range(5):
+            error_of(refusal := http.post(path, json={"steps": 1}), 503, "overloaded")
+            assert refusal.headers["retry-after"] == "1"
+        assert [ask(number) for number in range(20)] == [200] * 20
+    assert eventually(lambda: http.post(path, json={"steps": 1}).is_success)
+
+
+def test_a_rolling_restart_fails_no_query(tool, tmp_path):
+    (data := tmp_path / "data").mkdir()
+    for number in range(20):
+        (data / f"n{number}.jkl").write_text(JKL)
+    options = [data, "--threads", 1, "--queue-size", 0, "--max-mcmc-steps", 10**13]
+    statuses, is_over = [], threading.Event()
+
+    def ask(number):
+        return http.post(f"/v1/collections/n{number % 20}:A/count", json={"query": []}).status_code
+
+    def keep_asking():
+        for number in range(20_000):
+            statuses.append(ask(number))
+            if is_over.wait(0.01):
+                return
+
+    with contextlib.ExitStack() as stack:
+        replicas = [stack.enter_context(Server(*options)) for _ in range(2)]
+        http = stack.enter_context(proxy(tool("nginx"), tmp_path, replicas))
+        check_events_and_overload(http, ask)
+        load = stack.enter_context(ThreadPoolExecutor(1)).submit(keep_asking)
+        stack.callback(is_over.set)
+        for replica in replicas:
+            replica.process.terminate()
+            assert replica.process.wait(60) == 0
+            if replica is replicas[0]:  # With no cache it is still starting, however long we ask.
+                with Server(*options, port=replica.port, wait=False, TREEDY_CACHE_DIR=str(tmp_path / "none")) as cold:
+                    assert [ask(number) for number in range(20)] == [200] * 20
+                    error_of(cold.get("/readyz"), 503, "not_ready")
+            stack.enter_context(Server(*options, port=replica.port))
+        is_over.set()
+        load.result()
+        assert set(statuses) == {200}
