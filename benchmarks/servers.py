@@ -18,8 +18,10 @@ COMMAND = [sys.executable, "-m", "treedy_service"]
 _SCRIPT = """
 local requests, next = {}, 0
 function init()
-  for line in io.lines("BODIES") do
-    requests[#requests + 1] = wrk.format("POST", nil, {["Content-Type"] = "application/json"}, line)
+  local file = io.open("BODIES", "rb")
+  while file:read(0) do
+    local body = file:read(tonumber(file:read("*l")))
+    requests[#requests + 1] = wrk.format("POST", nil, {["Content-Type"] = "application/json"}, body)
   end
 end
 function request()
@@ -38,6 +40,14 @@ class Running(NamedTuple):
         """Of all its processes, with shared pages counted once."""
         leader = psutil.Process(self.pid)
         return sum(process.memory_full_info().pss for process in [leader, *leader.children(recursive=True)])
+
+    def forget_peak(self) -> int:
+        """Returns the resident bytes, from which `peak_bytes` then starts."""
+        Path(f"/proc/{self.pid}/clear_refs").write_text("5")
+        return self.peak_bytes()
+
+    def peak_bytes(self) -> int:
+        return 1024 * int(Path(f"/proc/{self.pid}/status").read_text().split("VmHWM:")[1].split()[0])
 
 
 @contextlib.contextmanager
@@ -63,12 +73,29 @@ def _is_ready(http: httpx.Client) -> bool:
     return False
 
 
-def requests_a_second(url: str, bodies: list[str], seconds: int, scratch: Path) -> float:
-    """With wrk, on 32 connections, going through the bodies in turn."""
-    (scratch / "bodies").write_text("\n".join(bodies))
-    (scratch / "wrk.lua").write_text(_SCRIPT.replace("BODIES", str(scratch / "bodies")))
-    command = ["wrk", "-t1", "-c32", f"-d{seconds}s", "--timeout", "10s", "-s", str(scratch / "wrk.lua"), url]
+class Load(NamedTuple):
+    answered_a_second: float
+    refused_a_second: float
+
+
+def load(url: str, bodies: Sequence[bytes], seconds: int, scratch: Path, connections: int = 32) -> Load:
+    """With wrk, going through the bodies in turn."""
+    (scratch / "bodies").write_bytes(b"".join(b"%d\n%b" % (len(body), body) for body in bodies))
+    (script := scratch / "wrk.lua").write_text(_SCRIPT.replace("BODIES", str(scratch / "bodies")))
+    command = ["wrk", "-t1", f"-c{connections}", f"-d{seconds}s", "--timeout", "10s", "-s", str(script), url]
     report = subprocess.check_output(command, text=True)
-    if "Non-2xx" in report or "Socket errors" in report:
-        raise RuntimeError(f"some requests failed:\n{report}")
-    return float(re.findall(r"Requests/sec:\s*(\S+)", report)[0])
+    if "Socket errors" in report:
+        raise RuntimeError(f"some connections failed:\n{report}")
+    rate, total = (
+        float(re.findall(pattern, report)[0]) for pattern in (r"Requests/sec:\s*(\S+)", r"(\d+) requests in")
+    )
+    refused = rate * sum(map(int, re.findall(r"responses: (\d+)", report))) / max(total, 1)
+    return Load(rate - refused, refused)
+
+
+def requests_a_second(url: str, bodies: Sequence[bytes], seconds: int, scratch: Path) -> float:
+    """On 32 connections. Every request must succeed."""
+    answered, refused = load(url, bodies, seconds, scratch)
+    if refused:
+        raise RuntimeError(f"{url} refused {refused:.1f} requests a second")
+    return answered
