@@ -52,9 +52,8 @@ def load(
             on_disk = isinstance(file, str | os.PathLike) and not isinstance(source.stream, io.BytesIO)
             return treedy_file.read(source, mapped=mapped and on_disk)
         if kind := binary_format(source.start):
-            raise NotACollectionError(
-                source.name, None, f"this is a {kind}. If it holds a data table, {_scoring_advice()}"
-            )
+            cause = f"this is a {kind}. If it holds a data table, {_scoring_advice()}"
+            raise NotACollectionError(source.name, None, cause)
         text = Text(source)
         match _format_of(text, format):
             case "json":

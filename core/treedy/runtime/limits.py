@@ -7,7 +7,6 @@ MAX_LOG_WEIGHT = 1e15  # In magnitude. Past this a double cannot tell a weight f
 MAX_NAME_LENGTH = 1024
 MAX_LINE_BYTES = 16 * 2**20
 MAX_TEXT_BYTES = 32 * 2**30  # After unpacking.
-MAX_JSON_BYTES = 2**30  # JSON is parsed from memory.
 MAX_NESTING = 16
 MAX_TABLE_CELLS = 500_000_000
 MAX_SAMPLES = 1_000_000_000  # In one call.

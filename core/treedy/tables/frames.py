@@ -19,26 +19,29 @@ _LIBRARIES = ("pandas", "polars", "pyarrow", "narwhals")
 def is_frame(value: object) -> bool:
     if isinstance(value, np.ndarray | list | tuple) or not any(name in sys.modules for name in _LIBRARIES):
         return False
-    import narwhals  # Here, since most programs never need it.
-
-    return isinstance(narwhals.from_native(value, pass_through=True), narwhals.DataFrame | narwhals.LazyFrame)
+    return _wrapped(value) is not None
 
 
-def frame_grid(frame: Any) -> Grid:
-    import narwhals
+def _wrapped(frame: Any) -> Any:
+    """None if it is no data frame."""
+    import narwhals.stable.v2 as narwhals  # Here, since most programs never need it.
 
     try:
         wrapped = narwhals.from_native(frame, pass_through=True)
     except narwhals.exceptions.DuplicateError as error:
         raise InvalidInputError(f"the data frame has a column name twice: {' '.join(str(error).split())}") from None
-    if not isinstance(wrapped, narwhals.DataFrame | narwhals.LazyFrame):
+    return wrapped if isinstance(wrapped, narwhals.DataFrame | narwhals.LazyFrame) else None
+
+
+def frame_grid(frame: Any) -> Grid:
+    if (wrapped := _wrapped(frame)) is None:
         raise InvalidInputError(f"expected a data frame, not a value of type {type(frame).__name__}")
-    whole = wrapped.collect() if isinstance(wrapped, narwhals.LazyFrame) else wrapped
+    whole = wrapped.collect() if hasattr(wrapped, "collect") else wrapped
     return Grid([_series_cells(series) for series in whole.iter_columns()])
 
 
 def _series_cells(series: Any) -> Cells:
-    import narwhals
+    import narwhals.stable.v2 as narwhals
 
     name, nulls = str(series.name), series.is_null().to_numpy().astype(np.bool_)
     if series.dtype.is_numeric():

@@ -11,7 +11,7 @@ from treedy.index.ground import Element, Ground, element_names
 from treedy.runtime.arguments import checked_choice, checked_integer
 from treedy.runtime.jit import Floats
 from treedy.runtime.options import option
-from treedy.tables import design, gaps, summaries
+from treedy.tables import design, gaps, kinds, summaries
 from treedy.tables.cells import Grid
 from treedy.tables.column import Column, Rows, binned
 from treedy.tables.kinds import CATEGORY, INDEX, MAX_VALUES, MEASUREMENT, UNUSABLE, Guess
@@ -148,13 +148,19 @@ def _guesses(
         if guess.kind not in (INDEX, UNUSABLE):
             guesses[values] = guess
         elif keep_all:
-            guesses[values] = Guess(CATEGORY, "text")
+            guesses[values] = _kept(values, guess, observations)
         else:
             left_out.append(LeftOut(name, guess.reason, _warning(values, guess) if guess.kind == UNUSABLE else ""))
     if not guesses:
         reasons = listed(f"{quote(each.name)} ({each.reason})" for each in left_out)
         raise InvalidInputError(f"no column is left to learn from, without {reasons}")
     return guesses, left_out
+
+
+def _kept(values: Values, unwanted: Guess, observations: float) -> Guess:
+    is_numeric = len(values.distinct) and not values.cells.literal
+    guess = kinds.of_numbers(values.name, values.distinct, observations) if is_numeric else Guess(CATEGORY, "text")
+    return guess._replace(doubt=f"may be no variable: {unwanted.reason}")
 
 
 def _warning(values: Values, guess: Guess) -> str:

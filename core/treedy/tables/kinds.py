@@ -20,7 +20,9 @@ _FEW_ROWS = 8  # Fewer may all differ by chance.
 _YEARS = range(1500, 2200)
 
 _INDEX_NAME = re.compile(r"|#|index|idx|row(?:[ ._]?(?:names?|id|no|number))?|unnamed: \d+|__index_level_\d+__", re.I)
-_IDENTIFIER_NAME = re.compile(r"(?i:(?:.*[ ._-])?(?:id|uuid|zip|zip_?code|post_?code))|.*[a-z]I[dD]")
+_PERSON = r"(?:subject|patient|participant|respondent|record|serial)[ ._-]?(?:id|no|nr|number)?"
+_IDENTIFIER_NAME = re.compile(rf"(?i:(?:.*[ ._-])?(?:id|uuid|zip|zip_?code|post_?code)|{_PERSON})|.*[a-z]I[dD]")
+_DATE_NAME = re.compile(r"(?:.*[ ._-])?(?:date|datetime|timestamp)", re.IGNORECASE)
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
 _TIME = r"\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)? ?(?:[ap]m|z|utc|[-+]\d\d:?\d\d)?"
 _DAY = r"\d{4}([-/.])\d\d?\1\d\d?|\d\d?([-/.])\d\d?\2(?:\d\d){1,2}|(?:19|20)\d\d-[01]\d"
@@ -51,7 +53,12 @@ def of_numbers(name: str, distinct: Floats, rows: float) -> Guess:
     if count <= MOST_CODES and are_codes and count <= rows / 2:
         doubt = f"is taken as {count} categories; if its numbers are amounts, say {option('measurements', [name])}"
         return Guess(CATEGORY, f"codes from {distinct[0]:.0f} to {distinct[-1]:.0f}", doubt)
-    return Guess(MEASUREMENT, f"{count:,} different whole numbers", _doubt_of_extremes(distinct))
+    doubt = _doubt_of_extremes(distinct)
+    if (
+        count == rows > MOST_CODES and np.ptp(distinct) < count * count / 10
+    ):  # By chance, some of so few would be equal.
+        doubt = f"has another number in each row, as an identifier has; if it is one, say {option('drop', [name])}"
+    return Guess(MEASUREMENT, f"{count:,} different whole numbers", doubt)
 
 
 def _doubt_of_extremes(distinct: Floats) -> str:
@@ -62,17 +69,27 @@ def _doubt_of_extremes(distinct: Floats) -> str:
     return ""
 
 
-def of_row_numbers(name: str, values: Floats, distinct: Floats) -> Guess | None:
-    """What a column of numbers is, if they name its rows and measure nothing. An unnamed one has the name ""."""
+def of_row_numbers(name: str, values: Floats, distinct: Floats, rows: float) -> Guess | None:
+    """What a column of numbers is, if they name or date its rows and measure nothing. An unnamed one has ""."""
+    if len(distinct) > MOST_CODES and (_DATE_NAME.fullmatch(name) or _are_days(distinct)):
+        return Guess(UNUSABLE, "it holds dates or times")
     if np.any(distinct != np.rint(distinct)):
         return None
-    if len(values) >= _FEW_ROWS and np.all(np.diff(values) == 1) and int(values[0]) not in _YEARS:
+    if len(distinct) >= max(rows, _FEW_ROWS) and np.all(np.diff(values) == 1) and int(values[0]) not in _YEARS:
         return Guess(INDEX, "it numbers the rows")
     if _INDEX_NAME.fullmatch(name) and len(distinct) == len(values) > 2:
         return Guess(INDEX, "it is an index")
-    if _IDENTIFIER_NAME.fullmatch(name) and (len(distinct) > MOST_CODES or nearly_unique(len(distinct), len(values))):
+    if _IDENTIFIER_NAME.fullmatch(name) and (len(distinct) > MOST_CODES or nearly_unique(len(distinct), rows)):
         return Guess(UNUSABLE, f"its name and its {len(distinct):,} different numbers suggest an identifier")
     return None
+
+
+def _are_days(distinct: Floats) -> bool:
+    """As in 20240131."""
+    if not 1900_00_00 < distinct[0] <= distinct[-1] < 2100_00_00:
+        return False
+    months, days = np.divmod(distinct % 1_00_00, 1_00)
+    return bool(np.all((months >= 1) & (months <= 12) & (days >= 1) & (days <= 31)))
 
 
 def of_words(name: str, words: Sequence[str], rows: float) -> Guess:

@@ -146,6 +146,7 @@ def _rectangle(source: Source, rows: list[Row]) -> tuple[list[Row], Layout]:
     def is_title(position: int) -> bool:
         cells = rows[position][1]
         lone = sum(map(bool, cells)) == 1 < len(used)  # A spreadsheet pads a title to the table's width.
+        lone = lone and (len(used) > 2 or not any(cells[used[-1] :]))  # Else it is the one name after an index.
         return not layout.fits(cells) or (lone and sum(other[0] == cells[0] for _, other in rows) == 1)
 
     titles = next((position for position in range(min(len(rows), MOST_TITLE_ROWS)) if not is_title(position)), 0)

@@ -12,9 +12,8 @@ from treedy.tables.cells import Grid
 from treedy.tables.values import Values
 from treedy.text import delimited
 from treedy.text.decoding import Text
-from treedy.text.numbers import is_number
+from treedy.text.numbers import is_number, is_total
 
-_TOTAL = re.compile(r"(grand )?(totals?|sum):?", re.IGNORECASE)
 _ADVICE = "and rows of observations are needed: give the table that it was computed from"
 
 
@@ -34,7 +33,7 @@ def refuse_summaries(grid: Grid, found: Sequence[Values]) -> None:
     rows = len(grid.columns[0].codes)
     if rows > 1 and len(numeric) - (found[0] in numeric and found[0].cells.name == "") == rows:
         _refuse_square([values.numbers for values in numeric[-rows:]])
-    if rows > 2 and any(_TOTAL.fullmatch(values.spelling(rows - 1)) for values in found):
+    if rows > 2 and any(is_total(values.spelling(rows - 1)) for values in found):
         for values in numeric:
             others, last = values.numbers[:-1], values.numbers[-1]
             if last and np.count_nonzero(others) > 1 and math.isclose(np.nansum(others), last, rel_tol=1e-3):

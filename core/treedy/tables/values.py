@@ -15,12 +15,13 @@ from treedy.tables import kinds
 from treedy.tables.cells import Cells, Grid
 from treedy.tables.column import GAP_LABEL, Column, Rows, number_label, number_labels
 from treedy.tables.kinds import AS_ASKED, CATEGORY, INDEX, MAX_VALUES, MEASUREMENT, MOST_CODES, UNUSABLE, Guess
-from treedy.text.numbers import plain_number
+from treedy.text.numbers import evident_mark, plain_number
 from treedy.text.scanning import NUMBER
 
 _PADDED = re.compile(r"[-+]?0\d+")
 _CODE = re.compile(r"\d+-?[A-Za-z]|[A-Za-z]-?\d+")
 _TRUTHS = {"False": 0.0, "True": 1.0, "FALSE": 0.0, "TRUE": 1.0, "false": 0.0, "true": 1.0}
+_UNITS = "%$€£¥"
 _FEW_WORDS = 5  # Among many numbers, so few different words stand for values that are not known.
 
 
@@ -31,7 +32,7 @@ class Values:
         self.name, self.cells, self._grid = name, cells, grid
         marks = cells.marks - {"*"} if "**" in cells.spellings else cells.marks  # As in a rating.
         self._is_mark = np.array([*(spelling in marks for spelling in cells.spellings), False])
-        self._number_of = np.array([*(_number(spelling, decimal) for spelling in cells.spellings), math.nan])
+        self._number_of = np.array([*_numbers(cells.spellings, marks, decimal), math.nan])
         self._counts = np.roll(np.bincount(cells.codes + 1, minlength=len(self._is_mark)), -1)
         self._is_used = (self._counts > 0) & ~self._is_mark
         self._is_word = self._is_used & np.isnan(self._number_of)
@@ -58,14 +59,14 @@ class Values:
 
     @cached_property
     def _is_padded(self) -> bool:
-        return any(map(_PADDED.fullmatch, self._spellings(self._is_used)))
+        return any(map(_PADDED.fullmatch, self._spellings(self._is_used))) and not np.any(self.distinct % 1)
 
     @cached_property
     def _are_labels(self) -> bool:
         """Whether values are told apart by their spelling. In a column of numbers, 1 and 1.0 are one value."""
         if self.cells.literal or self._is_word.any():
             return True
-        return self.cells.numbers is None and self._is_padded and len(self.distinct) < self._is_used.sum()
+        return self.cells.numbers is None and self._is_padded and len(self.distinct) < self._is_used.sum() <= MAX_VALUES
 
     def _first_word(self) -> str:
         row = int(self._is_word[self.cells.codes].argmax())
@@ -82,7 +83,7 @@ class Values:
         if self._are_labels:
             return self._guess_with_words(observations)
         name = self.name if cells.name is None else cells.name
-        if cells.name is not None and (unused := kinds.of_row_numbers(name, self.numbers, self.distinct)):
+        if unused := kinds.of_row_numbers(name, self.numbers, self.distinct, observations):
             return unused
         if cells.kind == MEASUREMENT and len(self.distinct) > 2:
             return Guess(MEASUREMENT, "declared")
@@ -197,6 +198,16 @@ class Values:
             cause = f"column {quote(self.name)} has the arity {arity}, but {count} values"
             advice = f"if there is no arity line, say {option('arities', False)}"
             raise self._grid.error(row, f"{cause}, such as {quote(self.spelling(row))}; {advice}")
+
+
+def _numbers(spellings: list[str], gaps: frozenset[str], decimal: str) -> list[float]:
+    """NaN for what is no number. A percent sign or a currency's, if every cell has it, is only the unit."""
+    filled = [spelling for spelling in spellings if spelling not in gaps]
+    unit = next((unit for unit in _UNITS if filled and all(unit in spelling for spelling in filled)), None)
+    if unit:
+        spellings = [spelling.replace(unit, "", 1).strip() for spelling in spellings]
+        decimal = evident_mark(spellings) or decimal
+    return [_number(spelling, decimal) for spelling in spellings]
 
 
 def _number(spelling: str, decimal: str) -> float:

@@ -15,6 +15,7 @@ Row = tuple[int, list[str]]  # A line number and the cells there.
 _SPACED_CELL = re.compile(r'"((?:[^"]|"")*)"(?!\S)|(\S+)')
 _DECIMAL_COMMAS = re.compile(r"[-+\d,eE]*\d(?: +[-+\d][-+\d,eE]*)+")
 _SAMPLE_LINES = 200
+_BATCH_LINES = 500
 _MOST_LINES_IN_CELL = 100_000
 
 csv.field_size_limit(max(csv.field_size_limit(), 4 * MAX_LINE_BYTES))  # The module has no limit for one reader alone.
@@ -45,6 +46,14 @@ class Cursor:
             self.line += 1
             yield self.line, self._waiting.pop()
 
+    def take_lines(self, most: int) -> list[str]:
+        if not self._waiting:
+            self.put_back(next(self._chunks, b""))
+        lines = self._waiting[: -most - 1 : -1]
+        del self._waiting[-most:]
+        self.line += len(lines)
+        return lines
+
     def take_chunk(self) -> bytes:
         """The next run of lines, or none at the end. The caller adds them to `line`, or puts them back."""
         waiting, self._waiting = self._waiting, []
@@ -58,6 +67,31 @@ class Cursor:
 def rows(text: Text, delimiter: str, skip: int = 0) -> Iterator[Row]:
     """The rows that are not empty, after the first `skip` lines. A quoted cell may run over several lines."""
     return _rows(text, itertools.islice(enumerate(text.lines(), 1), skip, None), delimiter, is_table=False)
+
+
+def batches(text: Text, delimiter: str, skip: int = 0) -> Iterator[list[Row]]:
+    """As `rows`, many at a time and several times as fast, but cells may have padding and rows may be blank."""
+    cursor = Cursor(text)
+    list(itertools.islice(cursor.lines(), skip))
+    while lines := cursor.take_lines(_BATCH_LINES):
+        if (split_lines := _split_at_once(lines, delimiter)) is not None:
+            yield [row for row in enumerate(split_lines, cursor.line - len(lines) + 1) if row[1]]
+            continue
+        taken = enumerate(lines, cursor.line - len(lines) + 1)
+        found = _rows(text, itertools.chain(taken, cursor.lines()), delimiter, is_table=False)
+        yield list(itertools.islice(found, len(lines)))  # So many rows take at least those lines.
+
+
+def _split_at_once(lines: list[str], delimiter: str) -> list[list[str]] | None:
+    """None unless each line is a row of its own."""
+    if delimiter == " ":
+        return None
+    trimmed_lines = lines if delimiter == "\t" else map(str.strip, lines)
+    try:
+        found = list(csv.reader(itertools.chain(trimmed_lines, [""]), delimiter=delimiter, skipinitialspace=True))
+    except csv.Error:
+        return None
+    return found[:-1] if len(found) == len(lines) + 1 else None
 
 
 def table_rows(cursor: Cursor, delimiter: str) -> Iterator[Row]:
@@ -75,7 +109,7 @@ def _rows(text: Text, lines: Iterator[tuple[int, str]], delimiter: str, *, is_ta
             cells = split("\n".join(parts) if parts else line, delimiter)
         except csv.Error:
             raise text.error(number, "the quotes do not match") from None
-        if parts and is_table and _are_rows(parts, delimiter, len(cells)):
+        if parts and is_table and _are_rows(parts, delimiter, cells):
             cause = f"a quote opens here and closes on line {number + len(parts) - 1}, so those rows would be one cell"
             raise text.error(number, f"{cause}; remove the two quotes")
         if any(cells):
@@ -94,8 +128,12 @@ def _up_to_closing_quote(text: Text, number: int, line: str, lines: Iterator[tup
     raise text.error(number, "a quote is opened here and never closed")
 
 
-def _are_rows(lines: list[str], delimiter: str, width: int) -> bool:
-    fitting = [line.count(delimiter) == width - 1 for line in lines if line]
+def _are_rows(lines: list[str], delimiter: str, cells: list[str]) -> bool:
+    """Whether the lines that make one row of `cells` would each be a row too. Prose has spaces after its commas."""
+    text, swallowed = "\n".join(lines), "".join(cell for cell in cells if "\n" in cell)
+    if 0 < swallowed.count(f"{delimiter} ") == text.count(f"{delimiter} "):
+        return False
+    fitting = [line.count(delimiter) == len(cells) - 1 for line in lines if line]
     return fitting[0] and fitting[-1] and 2 * sum(fitting) > len(fitting)
 
 

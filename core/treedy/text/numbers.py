@@ -12,6 +12,7 @@ _GROUPED = {
     ".": re.compile(r"[-+]?[1-9]\d{0,2}(?:[, '\u00a0\u202f]\d{3})+(?:\.\d*)?", re.ASCII),
     ",": re.compile(r"[-+]?[1-9]\d{0,2}(?:[. '\u00a0\u202f]\d{3})+(?:,\d*)?", re.ASCII),
 }
+_TINY = re.compile(r"-[0-9]{3}")
 _SEPARATORS = re.compile(r"[., '\u00a0\u202f]")
 
 
@@ -69,3 +70,13 @@ def number_in(cell: str, role: str, decimal: str | None, *, is_log: bool) -> flo
     if not is_log and abs(number) < sys.float_info.min and plain.lower().partition("e")[0].strip("+-.0"):
         raise InvalidInputError(f"the weight {quote(cell)} is too small for a double; give a log_weight")
     return number
+
+
+def may_underflow(text: str) -> bool:
+    """Whether some number in a text may be too small for a double, and so pass for zero."""
+    return "0" * 100 in text or any(text[found.start() - 1] in "eE" for found in _TINY.finditer(text))
+
+
+def is_total(cell: str) -> bool:
+    """Whether it is the label of a spreadsheet's last row, which adds up the others."""
+    return re.fullmatch(r"(grand )?(totals?|sum):?", cell, re.IGNORECASE) is not None

@@ -43,6 +43,12 @@ class Source:
         self.stream.seek(self._first)
         return io.BytesIO(self.stream.read()) if self._first else self.stream
 
+    def again(self) -> "Source":
+        """The same file from its start, for a reader that finds late what it needed early."""
+        self.close()
+        self.stream.seek(self._first)
+        return Source(self.stream, self.name, self.progress, self._max_memory)
+
     def close(self) -> None:
         """The reader refers back to us, and would keep the whole stream alive until the collector next runs."""
         self._blocks.close()

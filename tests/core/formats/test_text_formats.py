@@ -73,14 +73,14 @@ def test_csv_dialects(text):
 
 def test_an_ambiguous_comma_is_settled_by_an_option():
     text = 'set,weight\na,"1,234"\n'
-    with pytest.raises(treedy.InvalidFileError, match="--decimal"):
+    with pytest.raises(treedy.InvalidFileError, match='decimal=","'):
         loads(text)
     assert [loads(text, decimal=mark).count(["a"]).count for mark in ".,"] == [1234, 1.234]
 
 
 def test_between_semicolons_it_is_the_point_that_is_ambiguous():
     assert loads("set;weight\na;1,234\n").count(["a"]).count == 1.234
-    with pytest.raises(treedy.InvalidFileError, match=r"the point in '1\.234'.*--decimal"):
+    with pytest.raises(treedy.InvalidFileError, match=r"the point in '1\.234'.*decimal="):
         loads("set;weight\na;1.234\nb;12\n")
 
 
@@ -175,14 +175,14 @@ def test_scores_are_rounded_as_python_rounds_them():
         ("set,weight\na,1\nb,\n", 3, "empty cell"),
         ("set,weight\na,b,1\n", 2, "quote a cell"),
         ('set,weight\n"a,1\nb,2\n', 2, "never closed"),
-        ("x,y\n1,2\n3,4\n", 1, "treedy score"),
-        ("milk,eggs,tea\ntea\nmilk,jam\n", 1, "--format baskets"),
+        ("x,y\n1,2\n3,4\n", 1, "treedy.read_table"),
+        ("milk,eggs,tea\ntea\nmilk,jam\n", 1, 'format="baskets"'),
         ("1\nA 1\n-1 0 " + "x" * 2**24, 3, "longer than the limit"),
         ("set,weight\né,1\nü,1\n".encode() + b"\xff,1\n", 4, "UTF-8"),
         (b"set,weight\n\xec\xee\xeb\xee\xea\xee,1\n", 2, "save the file as UTF-8"),
         ("set,weight\na,1\nb,2\nTotal,3\n", 4, "looks like a total"),
         (b"", None, "empty"),
-        (b"PK\x03\x04", None, "spreadsheet"),
+        (b"PK\x03\x04", None, "workbook"),
         (gzip.compress(JKL.encode())[:-9], None, "truncated"),
         (gzip.compress(b"1\n" + b"\n" * 2**26), None, "unpacks to over"),
     ],

@@ -161,3 +161,69 @@ def test_row_names_as_r_writes_them():
 def test_public_tables(data, name, rows, columns, first):
     table = treedy.read_table(data / name, missing="value")
     assert (table.row_count, len(table.columns), table.columns[0]) == (rows, columns, first)
+
+
+def test_row_names_over_two_variables():
+    text = '"a" "b"\n' + text_of([[f'"{number}"', *row[:2]] for number, row in enumerate(ROWS, 1)], " ")
+    assert read(text).columns == read(text, drop=["0"]).columns == ("a", "b")
+
+
+@pytest.mark.parametrize(
+    ("header", "rows", "names"),
+    [
+        (",a,b,c", [[n, *row] for n, row in enumerate(REALS)], "a,b,c"),
+        (",0,1,2", [[n * 7 % 41, *row] for n, row in enumerate(ROWS)], "0,1,2"),
+        ("1990,2000,2005", REALS, "1990,2000,2005"),
+        ("2019,2020,2021,2022", [[rng.randrange(5000) for _ in range(4)] for _ in range(40)], "2019,2020,2021,2022"),
+        ("one\tand two\tthree", [[" ".join(map(str, row))] for row in ROWS], "one,and two,three"),
+        ("# of pets,b,c", ROWS, "# of pets,b,c"),
+        ("# a,b,c", ROWS, "a,b,c"),
+        ("rain,wet", [[["no", "yes"][a], ["dry", "wet"][c]] for a, _, c in ROWS * 5], "rain,wet"),
+        ("rain,hose,wet", [["ny"[a], "nmy"[b], ["dry", "wet"][c]] for a, b, c in ROWS], "rain,hose,wet"),
+    ],
+    ids=range(9),
+)
+def test_unusual_headers(header, rows, names):
+    table = read(f"{header}\n{text_of(rows)}")
+    assert (",".join(table.columns), table.row_count) == (names, len(rows))
+    assert any("comment mark" in note for note in table.notes) == header.startswith("# a")
+
+
+def test_a_first_row_of_data_is_no_header():
+    assert read(text_of([[3, -1, 2.5], *REALS])).row_count == 41
+    words = [[f"{letter}{rng.randrange(3)}" for letter in "abcdefgh"] for _ in range(99)]
+    assert read(text_of([["rare", *words[0][1:]], *words])).row_count == 100
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        (
+            text_of(["abc", *ROWS, [0, '"1', 0], *ROWS, [0, '1"', 0]]),
+            "line 42: a quote opens here and closes on line 83",
+        ),
+        ("50\na b c\n2.5\n0.1 1.5\n0.2 0.3 4\n", "covariance matrix.*rows of observations"),
+        (",a,b,c\na,1,0.5,0.1\nb,0.5,1,-0.2\nc,0.1,-0.2,1\n", "correlation matrix"),
+        ("a,b,c\n2,,\n0.5,3,\n0.1,-0.2,4\n", "covariance matrix"),
+        (text_of([[400.5, 401.5, 402.5], *REALS]), "may be a header or data"),
+        (text_of(["na", *[[f"r{n}", n * n] for n in range(9)], ["Total", 204]]), "line 11: .*looks like a total"),
+    ],
+    ids=range(6),
+)
+def test_what_would_mislead_is_refused(text, words):
+    with pytest.raises(treedy.InvalidFileError, match=words):
+        read(text)
+
+
+def test_a_cell_may_have_several_lines():
+    table = read(text_of(["abc", *[[a, ['"one,\ntwo, three"', "x"][c], b] for a, b, c in ROWS]]))
+    assert (table.row_count, table._columns[1].labels) == (40, ("one,\ntwo, three", "x"))
+
+
+def test_public_mixed_tables(data):
+    kinds = {
+        path.name.partition(".")[0]: "".join(each["kind"][0] for each in treedy.describe_table(path)["columns"])
+        for path in (data / "mixed").glob("*.mixed.*")
+    }
+    expected = {"abalone": "cmmmmmmmm", "auto-mpg": "mcmmmmmc", "crx": "cmmccccmccmccmmc", "galton-stature": "mmcm"}
+    assert kinds == expected

@@ -1,134 +1,99 @@
 """JSON: {"elements": [...], "sets": [{"set": [...], "weight": 1}, ...]}.
 
-The two outer levels are walked here and each set is left to the standard parser, so that a mistake has a line.
+Runs of ordinary sets go to the standard parser whole. A run with anything unusual is read again a set at a time, so
+every rule and every message has one home.
 """
 
+import itertools
 import json
-import re
-import sys
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from treedy.collection.collection import Collection
-from treedy.errors import InvalidFileError, InvalidInputError, quote, suggestion
-from treedy.formats.collections.listing import Listing, rows_of, short_weight
+from treedy.errors import InvalidInputError, MemoryLimitError, quote, suggestion
+from treedy.formats.collections.listing import Listing, logs_of, rows_of, short_weight
 from treedy.index.sets import log_weight_of
 from treedy.network import Network
-from treedy.runtime.limits import MAX_JSON_BYTES, MAX_NESTING
 from treedy.text.decoding import Text
-from treedy.text.numbers import number_in
+from treedy.text.json_walker import Tiny, Walker
+from treedy.text.numbers import may_underflow, number_in
 
-_BLANKS = re.compile(r"[ \t\n]*")
 _FIELDS = ("elements", "sets", "name", "description", "$schema")  # The last three are for people and editors.
 _SET_FIELDS = ("set", "weight", "log_weight", "child")
-_TOO_DEEP = f"values are nested deeper than the limit of {MAX_NESTING}"
+_RUN = 2**15  # Characters. Short runs stay in the processor's cache, and seldom wake the garbage collector.
 
 
-@dataclass
-class _Tiny:
-    """A number too small for a double: nothing as a log weight, but as a weight it must not pass for zero."""
-
-    text: str
-
-    def __repr__(self) -> str:
-        return self.text
-
-
-class _Walker:
-    def __init__(self, text: Text) -> None:
-        pieces, size = [], 0
-        for piece in text.pieces():
-            size += len(piece)
-            if max(size, text.source.size) > MAX_JSON_BYTES:
-                raise text.error(None, f"it is larger than the limit of {MAX_JSON_BYTES >> 30} GiB for JSON")
-            pieces.append(piece.decode())
-        self._text, self.document, self.position = text, "".join(pieces), 0
-        self._decoder = json.JSONDecoder(parse_float=_float, object_pairs_hook=_object)
-
-    def line(self, position: int) -> int:
-        return self.document.count("\n", 0, position) + 1
-
-    def error(self, cause: str) -> InvalidFileError:
-        return self._text.error(self.line(self.position), cause)
-
-    def peek(self) -> str:
-        blanks = _BLANKS.match(self.document, self.position)
-        self.position = blanks.end() if blanks else self.position
-        return self.document[self.position : self.position + 1]
-
-    def take(self, expected: str, role: str = "") -> str:
-        found = self.peek()
-        if not found or found not in expected:
-            wanted = role or " or ".join(map(repr, expected))
-            rest = self.document[self.position : self.position + 20]
-            raise self.error(f"expected {wanted}, found {quote(rest) if found else 'the end of the file'}")
-        self.position += 1
-        return found
-
-    def value(self) -> Any:
-        self.peek()
-        start = self.position
-        try:
-            value, self.position = self._decoder.raw_decode(self.document, start)
-        except json.JSONDecodeError as error:
-            raise self._text.error(error.lineno, f"invalid JSON at column {error.colno}: {error.msg}") from None
-        except RecursionError:
-            raise self.error(_TOO_DEEP) from None
-        except ValueError as error:
-            raise self.error(str(error) if isinstance(error, InvalidInputError) else "a number is too long") from None
-        if self.position - start > 2 * MAX_NESTING and _too_deep(value):
-            raise self.error(_TOO_DEEP)
-        return value
-
-    def items(self, brackets: str, role: str) -> Iterator[int]:
-        """Stop at each item of an array or object, and yield where it starts."""
-        self.take(brackets[0], role)
-        if self.peek() == brackets[1]:
-            self.position += 1
-            return
-        while True:
-            self.peek()
-            yield self.position
-            if self.take(f",{brackets[1]}") != ",":
-                return
-
-
-def read(text: Text) -> Collection | Network:
-    walker, starts = _Walker(text), dict[str, int]()
-    listing, elements_came_late = Listing(text.source), False
+def read(text: Text, elements: list[Any] | None = None) -> Collection | Network:
+    walker, keys, listing, late = Walker(text), list[str](), Listing(text.source, elements), None
     for _ in walker.items("{}", 'an object with "sets"'):
         key = walker.value()
-        if key not in _FIELDS or key in starts:
-            hint = suggestion(key, _FIELDS) if isinstance(key, str) and key not in starts else ""
+        if key not in _FIELDS or key in keys:
+            hint = suggestion(key, _FIELDS) if isinstance(key, str) and key not in keys else ""
             raise walker.error(f'expected "elements" or "sets", once each, found {quote(key)}{hint}')
         walker.take(":")
-        starts[key] = walker.position
+        keys.append(key)
+        line = walker.line
         if key == "sets":
             _read_sets(walker, text, listing)
-        elif (value := walker.value()) is not None and key == "elements":
-            with text.at(walker.line(starts[key])):
-                listing, elements_came_late = Listing(text.source, _list(value, key)), "sets" in starts
+        elif (value := walker.value()) is not None and key == "elements" and elements is None:
+            with text.at(line):
+                listing, late = Listing(text.source, _list(value, key)), value if "sets" in keys else None
     if walker.peek():
         raise walker.error("expected the end of the file after the closing brace")
-    if "sets" not in starts:
+    if "sets" not in keys:
         raise walker.error('expected a field "sets"')
-    if elements_came_late:
-        walker.position = starts["sets"]
-        _read_sets(walker, text, listing)
-    return listing.finish()
+    return listing.finish() if late is None else read(Text(text.source.again()), late)
 
 
-def _read_sets(walker: _Walker, text: Text, listing: Listing) -> None:
-    for index, start in enumerate(walker.items("[]", "a list of sets")):
-        item = walker.value()
+def _read_sets(walker: Walker, text: Text, listing: Listing) -> None:
+    index = unusual = 0
+    for _ in walker.items("[]", "a list of sets"):
+        if not unusual:
+            run = walker.ahead(_RUN)
+            run = run[: run.rfind("}") + 1]
+            if count := _add_run(listing, run):
+                walker.skip(len(run))
+                index += count
+                continue
+            unusual = run.count("{") + 1
+        line, item = walker.line, walker.value()
         try:
             _add(listing, item)
+        except MemoryLimitError:
+            raise
         except InvalidInputError as error:
-            raise text.error(walker.line(start), f"sets[{index}]: {error}") from None
-        if index % 2**14 == 0:
-            text.source.require(16 * index)
-            text.source.progress("Parsing sets", start, len(walker.document))
+            raise text.error(line, f"sets[{index}]: {error}") from None
+        index, unusual = index + 1, unusual - 1
+
+
+def _add_run(listing: Listing, run: str) -> int:
+    """Add all of some sets and return their number, or add none."""
+    try:
+        items = json.loads(f"[{run}]")
+        sets = [item["set"] for item in items]
+        children = [item["child"] for item in items] if "child" in items[0] else []
+        is_plain = np.array(["weight" in item for item in items])
+        weights = [item["weight"] if "weight" in item else item["log_weight"] for item in items]
+        names = list(itertools.chain(*sets, children))
+        log_weights = np.array(weights, np.float64)
+    except (ValueError, LookupError, TypeError, RecursionError, OverflowError):
+        return 0
+    if not (_are(sets, list) and _are(names, str, int) and _are(weights, int, float)):
+        return 0
+    fields, colons = 2 * len(items) + len(children), run.count(":")  # A field more, even a repeated one, adds a colon.
+    if colons != fields and ("\\u003" in run or colons != fields + "".join(map(str, names)).count(":")):
+        return 0
+    plain = log_weights[is_plain]
+    if plain.min(initial=1) < 1e-300 and may_underflow(run):
+        return 0
+    log_weights[is_plain] = logs_of(plain.tolist())
+    return len(items) * listing.add_many(sets, log_weights, children)
+
+
+def _are(values: list[Any], *kinds: type) -> bool:
+    return set(map(type, values)).issubset(kinds)
 
 
 def _add(listing: Listing, item: object) -> None:
@@ -142,7 +107,7 @@ def _add(listing: Listing, item: object) -> None:
         raise InvalidInputError(f"expected a weight or a log_weight, found {'neither' if weight is None else 'both'}")
     is_log = weight is None
     value = log_weight if is_log else weight
-    if isinstance(value, _Tiny) or (is_log and value in ("-inf", "-Infinity")):  # Strict JSON has no infinity.
+    if isinstance(value, Tiny) or (is_log and value in ("-inf", "-Infinity")):  # Strict JSON has no infinity.
         value = number_in(str(value), "a number", None, is_log=is_log)
     listing.add(_list(item.get("set"), "set"), log_weight_of(value, is_log=is_log), item.get("child"))
 
@@ -151,28 +116,6 @@ def _list(value: Any, key: str) -> list[Any]:
     if not isinstance(value, list):
         raise InvalidInputError(f'"{key}" must be a list of elements, not {quote(value)}')
     return value
-
-
-def _too_deep(value: Any) -> bool:
-    level = [value] if type(value) in (list, dict) else []
-    for _ in range(MAX_NESTING):
-        contents = (container.values() if isinstance(container, dict) else container for container in level)
-        level = [item for items in contents for item in items if type(item) in (list, dict)]
-        if not level:
-            return False
-    return True
-
-
-def _float(text: str) -> float | _Tiny:
-    number = float(text)
-    return _Tiny(text) if abs(number) < sys.float_info.min else number
-
-
-def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    fields = dict(pairs)
-    if len(fields) < len(pairs):
-        raise InvalidInputError("an object has the same field twice")
-    return fields
 
 
 def write(loaded: Collection | Network) -> Iterator[bytes]:

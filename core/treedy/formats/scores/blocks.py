@@ -68,7 +68,7 @@ class BlockReader:
     def _next_chunk(self) -> bool:
         with self._text.at(self.line):
             check_size(self.set_count, 1)
-        self._text.source.require(16 * self.set_count)
+        self._text.source.require(16 * self.set_count + 2 * len(self._open[-1]))
         self._chunk, self._position = next(self._chunks, b""), 0
         if len(self._parsed.scores) <= len(self._chunk) // 2:  # A set or a member takes at least two bytes.
             self._parsed = _room(len(self._chunk))

@@ -19,6 +19,7 @@ def read(text: Text) -> Network:
             if not equals:
                 raise reader.error(f"expected META key = value, found {quote(' '.join(line))}")
             if reader.child is None:
+                text.source.reserve(200 + len(key) + len(value))
                 scoring[key.strip()] = value.strip()
         elif keyword == "VAR":
             if len(tokens) != 2:
