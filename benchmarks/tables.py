@@ -28,14 +28,15 @@ _REPEATED = {
     "arff": ("table", "@attribute a real\n@data\n", "%d\n"),
 }
 _REFUSING = """
-import functools, resource, sys, time, treedy
+import functools, pathlib, re, sys, time, treedy
+def megabytes(field):
+    return int(re.search(field + r":\\s*(\\d+)", pathlib.Path("/proc/self/status").read_text())[1]) / 1024
 readers = {"load": treedy.load, "baskets": functools.partial(treedy.load, format="baskets"), "table": treedy.read_table}
-treedy.warm_up("files")
-before, start = resource.getrusage(0).ru_maxrss, time.perf_counter()
+before, start = megabytes("VmRSS"), time.perf_counter()
 try:
     readers[sys.argv[3]](sys.argv[1], max_memory=int(sys.argv[2]))
 except treedy.MemoryLimitError:
-    print(time.perf_counter() - start, (resource.getrusage(0).ru_maxrss - before) / 1024)
+    print(time.perf_counter() - start, megabytes("VmHWM") - before)
 """
 
 
@@ -76,7 +77,7 @@ def _pass_of_csv_reader(path: Path) -> None:
 def refusals(options: Options) -> Iterator[Row]:
     """Files that would unpack to 100 times the budget, and are too varied for the limit on packing to stop them."""
     path, numbers = options.scratch / "packed", np.random.default_rng(1).integers(1000, size=2**20).tolist()
-    for budget in (2**20,) if options.quick else (2**20, 2**25):
+    for budget in (2**20,) if options.quick else (2**20, 2**24):
         for name, (reader, start, piece) in _REPEATED.items():
             block = "".join(piece % number for number in numbers[: 2**20 // len(piece % 100)]).encode()
             path.write_bytes(gzip.compress(start.encode()) + gzip.compress(block, 1) * (100 * budget // len(block)))

@@ -4,6 +4,7 @@ import difflib
 import fnmatch
 import itertools
 import re
+import unicodedata
 from collections.abc import Iterator, Sequence
 from pathlib import PurePath
 
@@ -33,11 +34,12 @@ class _Names:
 
     def __init__(self, text: Text, names: Sequence[str]) -> None:
         self._text, self._names, self._unknown = text, names, dict[str, int]()
-        self._spelt = {name.replace(" ", "."): name for name in names} | {name: name for name in names}
+        self._spelt = {_composed(name).replace(" ", "."): name for name in names}  # As Tetrad writes a space.
+        self._spelt |= {_composed(name): name for name in names} | {name: name for name in names}
 
     def matching(self, word: str, line: int, *, patterns: bool = True) -> list[str]:
-        if word in self._spelt:
-            return [self._spelt[word]]
+        if name := self._spelt.get(word) or self._spelt.get(_composed(word)):
+            return [name]
         pattern = re.sub(r"[?[]", r"[\g<0>]", word)  # Only * is special.
         found = [name for name in self._names if fnmatch.fnmatchcase(name, pattern)] if patterns and "*" in word else []
         if not found and self._unknown.setdefault(word, line) == line:
@@ -57,9 +59,14 @@ class _Names:
 
     def _hint(self, word: str) -> str:
         folded = {name.casefold(): name for name in self._names}
-        longer = [name for name in folded if name.startswith(word.casefold())]
+        longer = [name for name in folded if word and name.startswith(word.casefold())]
         nearest = longer or difflib.get_close_matches(word[:100].casefold(), folded, n=1)
         return f" (did you mean {quote(folded[nearest[0]])}?)" if nearest else ""
+
+
+def _composed(name: str) -> str:
+    """An accent may be a character of its own, as macOS saves it."""
+    return unicodedata.normalize("NFC", name)
 
 
 def read(file: File, variables: Sequence[str], kind: str | None = None) -> Statements:

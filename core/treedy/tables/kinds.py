@@ -15,8 +15,9 @@ AS_ASKED = "as asked"
 
 MAX_VALUES = 255  # In a category.
 FEW_VALUES = 10  # So few whole numbers are codes, whatever they are,
-MOST_CODES = 20  # and this many if they count up from 0 or 1.
+MOST_CODES = 20  # and so are those from 0 or 1 up to about this.
 _FEW_ROWS = 8  # Fewer may all differ by chance.
+_FIRST_SERIAL_DAY = 20_000  # In 1954.
 _YEARS = range(1500, 2200)
 
 _INDEX_NAME = re.compile(r"|#|index|idx|row(?:[ ._]?(?:names?|id|no|number))?|unnamed: \d+|__index_level_\d+__", re.I)
@@ -47,10 +48,10 @@ def of_numbers(name: str, distinct: Floats, rows: float) -> Guess:
         return Guess(CATEGORY, "two values" if count == 2 else "one value")
     if np.any(distinct != np.rint(distinct)):
         return Guess(MEASUREMENT, "numbers with fractions", _doubt_of_extremes(distinct))
-    are_codes = distinct[0] >= 0 and distinct[-1] <= min(MOST_CODES, count + 2)
-    if count <= FEW_VALUES and not nearly_unique(count, rows) and (are_codes or count <= max(4, rows / 2)):
+    are_codes = distinct[0] in (0, 1) and distinct[-1] <= distinct[0] + MOST_CODES
+    if count <= FEW_VALUES and not nearly_unique(count, rows) and (distinct[-1] <= count or count <= max(4, rows / 2)):
         return Guess(CATEGORY, f"only {count} different whole numbers")
-    if count <= MOST_CODES and are_codes and count <= rows / 2:
+    if are_codes and count <= rows / 2:
         doubt = f"is taken as {count} categories; if its numbers are amounts, say {option('measurements', [name])}"
         return Guess(CATEGORY, f"codes from {distinct[0]:.0f} to {distinct[-1]:.0f}", doubt)
     doubt = _doubt_of_extremes(distinct)
@@ -71,7 +72,7 @@ def _doubt_of_extremes(distinct: Floats) -> str:
 
 def of_row_numbers(name: str, values: Floats, distinct: Floats, rows: float) -> Guess | None:
     """What a column of numbers is, if they name or date its rows and measure nothing. An unnamed one has ""."""
-    if len(distinct) > MOST_CODES and (_DATE_NAME.fullmatch(name) or _are_days(distinct)):
+    if len(distinct) > MOST_CODES and _are_dates(name, distinct):
         return Guess(UNUSABLE, "it holds dates or times")
     if np.any(distinct != np.rint(distinct)):
         return None
@@ -84,8 +85,10 @@ def of_row_numbers(name: str, values: Floats, distinct: Floats, rows: float) -> 
     return None
 
 
-def _are_days(distinct: Floats) -> bool:
-    """As in 20240131."""
+def _are_dates(name: str, distinct: Floats) -> bool:
+    """By their name, or as a spreadsheet counts days, or as in 20240131."""
+    if _DATE_NAME.fullmatch(name) or (name.lower() == "day" and distinct[0] > _FIRST_SERIAL_DAY):
+        return True
     if not 1900_00_00 < distinct[0] <= distinct[-1] < 2100_00_00:
         return False
     months, days = np.divmod(distinct % 1_00_00, 1_00)

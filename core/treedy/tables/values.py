@@ -19,10 +19,10 @@ from treedy.text.numbers import evident_mark, plain_number
 from treedy.text.scanning import NUMBER
 
 _PADDED = re.compile(r"[-+]?0\d+")
-_CODE = re.compile(r"\d+-?[A-Za-z]|[A-Za-z]-?\d+")
+_CODE = re.compile(r"\d+-?[A-Za-z]|[A-Za-z]-?[\d.]+")
+_ACCOUNTING = re.compile(r"\((\d[\d.,]*)\)|(\d[\d.,]*)-")  # Negative numbers.
 _TRUTHS = {"False": 0.0, "True": 1.0, "FALSE": 0.0, "TRUE": 1.0, "false": 0.0, "true": 1.0}
 _UNITS = "%$€£¥"
-_FEW_WORDS = 5  # Among many numbers, so few different words stand for values that are not known.
 
 
 class Values:
@@ -95,13 +95,12 @@ class Values:
 
     def _guess_with_words(self, observations: float) -> Guess:
         words, numbers = self._spellings(self._is_word), self.distinct
-        few_words = len(words) <= _FEW_WORDS and 2 * self._counts[self._is_word].sum() < len(self.cells.codes)
-        if words and few_words and not self.cells.literal and len(numbers) > kinds.FEW_VALUES:
-            guess = kinds.of_numbers(self.name, numbers, observations)
-            if len(numbers) > MOST_CODES and all(map(_CODE.fullmatch, words)) and not np.any(numbers % 1):
-                return Guess(UNUSABLE, f"it looks like an identifier ({self._first_word()}, among whole numbers)")
-            if guess.kind == MEASUREMENT:
-                return guess
+        mostly_numbers = 2 * self._counts[self._is_word].sum() < self._counts[self._is_used].sum()
+        if words and mostly_numbers and not self.cells.literal and len(numbers) > max(kinds.FEW_VALUES, len(words)):
+            if len(numbers) > MOST_CODES and all(map(_CODE.fullmatch, words)):
+                return Guess(UNUSABLE, f"it looks like an identifier, with {self._first_word()} among numbers")
+            if (guess := kinds.of_numbers(self.name, numbers, observations)).kind == MEASUREMENT:
+                return guess  # Its words stand for values that are not known.
         every = self._spellings(self._is_used)
         every += map(number_label, numbers[: MAX_VALUES + 1].tolist()) if self.cells.numbers is not None else []
         return kinds.of_words(self.name if self.cells.name is None else self.cells.name, every, observations)
@@ -211,5 +210,7 @@ def _numbers(spellings: list[str], gaps: frozenset[str], decimal: str) -> list[f
 
 
 def _number(spelling: str, decimal: str) -> float:
+    if spelling.endswith((")", "-")) and (negative := _ACCOUNTING.fullmatch(spelling)):
+        spelling = f"-{negative[1] or negative[2]}"
     number = float(plain_number(spelling, decimal) or "nan")
     return number if math.isfinite(number) else math.nan

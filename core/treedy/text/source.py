@@ -12,12 +12,13 @@ from typing import BinaryIO
 
 from treedy.errors import InvalidFileError, InvalidInputError, MemoryLimitError
 from treedy.runtime.limits import MAX_PACKING_RATIO, MAX_TEXT_BYTES
-from treedy.runtime.memory import require_memory
+from treedy.runtime.memory import memory_limit, require_memory
 from treedy.runtime.progress import Progress
 
 File = str | os.PathLike[str] | BinaryIO
 BLOCK_BYTES = 2**20
 _ANY_RATIO_BYTES = 32 * 2**20  # Up to here a file may be packed as tightly as it likes.
+_GZIP, _STEP_BYTES = zlib.MAX_WBITS + 16, 2**12
 _TEXT_PER_BYTE = 24  # No format spends more text than this on each byte of memory that its content takes.
 
 
@@ -30,6 +31,8 @@ class Source:
         self._first = first = self.stream.tell()
         self.packed = self.stream.read(2) == b"\x1f\x8b"
         self.size = self.stream.seek(0, io.SEEK_END) - first
+        if self.packed:
+            self._look_ahead()
         self.stream.seek(first)
         self._blocks = self._read(gzip.GzipFile(fileobj=self.stream) if self.packed else self.stream)
         self.start = next(self._blocks, b"")
@@ -76,13 +79,27 @@ class Source:
         self._reserved += size
 
     def check_unpacked(self, unpacked: int, stored: int) -> None:
-        """Check that so many bytes may come from the first `stored` ones. The rest is taken to be half as dense."""
+        """Check that so many bytes may come from the first `stored` ones."""
         if max(unpacked, self.size) > MAX_TEXT_BYTES:
             raise self.error(None, f"it is larger than the limit of {MAX_TEXT_BYTES >> 30} GiB")
-        expected = unpacked + unpacked * (self.size - stored) // (2 * stored)
-        require_memory(expected // _TEXT_PER_BYTE, f"loading {self.name}", self._max_memory)
+        self._check_text(max(unpacked, self.size))
         if unpacked > max(_ANY_RATIO_BYTES, MAX_PACKING_RATIO * stored):
             raise self.error(None, f"it unpacks to over {MAX_PACKING_RATIO} times its size, which is the limit")
+
+    def _check_text(self, size: int) -> None:
+        require_memory(size // _TEXT_PER_BYTE, f"loading {self.name}", self._max_memory)
+
+    def _look_ahead(self) -> None:
+        """Refuse a packed file that is far too large without parsing any, which is a hundred times as slow."""
+        self.stream.seek(self._first)
+        allowed = memory_limit() if self._max_memory is None else self._max_memory
+        for unpacked, stored in _unpacked_sizes(self.stream):
+            expected = unpacked + unpacked * (self.size - stored) // (2 * stored)  # If the rest is half as dense.
+            if unpacked > _ANY_RATIO_BYTES or (unpacked > 2 * BLOCK_BYTES and expected <= _TEXT_PER_BYTE * allowed):
+                self._check_text(expected)
+                self.check_unpacked(unpacked, stored)
+                return
+            self._check_text(unpacked)
 
     def _read(self, stream: BinaryIO | gzip.GzipFile) -> Generator[bytes]:
         unpacked = 0
@@ -98,6 +115,18 @@ class Source:
             unpacked += len(block)
             self.progress(f"Reading {self.name}", self.stream.tell(), self.size)
             yield block
+
+
+def _unpacked_sizes(stream: BinaryIO) -> Iterator[tuple[int, int]]:
+    """How much has come out of how much, step by step. Damage ends it, and is left for the reader to report."""
+    unpacker, unpacked, stored = zlib.decompressobj(_GZIP), 0, 0
+    with contextlib.suppress(zlib.error):
+        while piece := stream.read(_STEP_BYTES):
+            stored += len(piece)
+            while piece:
+                unpacked, piece = unpacked + len(unpacker.decompress(piece)), unpacker.unused_data
+                unpacker = zlib.decompressobj(_GZIP) if unpacker.eof else unpacker
+            yield unpacked, stored
 
 
 @contextlib.contextmanager

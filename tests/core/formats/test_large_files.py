@@ -115,20 +115,24 @@ BOMBS = {
     "table of one line": (b"a,b\n", b"0,"),
     "table as ARFF": (b"@attribute a {x}\n@data\n", b"{}\n"),
 }
+EMPTY = ("blanks", "table of blank lines")
 
 
-@pytest.mark.parametrize("kind", BOMBS)
-def test_what_unpacks_past_the_budget_is_refused_early(kind):
+@pytest.mark.parametrize(
+    ("kind", "times"), [*((kind, 100) for kind in BOMBS), *((kind, 20) for kind in BOMBS if kind not in EMPTY)]
+)
+def test_what_unpacks_past_the_budget_is_refused_early(kind, times):
+    """A hundred times is refused unread, and twenty by what its first blocks hold."""
     start, piece = BOMBS[kind]
     block = gzip.compress(piece * (BUDGET // len(piece)))
-    stream, blocks = io.BytesIO(gzip.compress(start) + block * 100), []
+    stream, blocks = io.BytesIO(gzip.compress(start) + block * times), []
     options = {"max_memory": BUDGET, "progress": lambda *_: blocks.append(1)}
     with pytest.raises(treedy.MemoryLimitError):
         if kind.startswith("table"):
             treedy.read_table(stream, **options)
         else:
             treedy.load(stream, format="baskets" if kind == "baskets" else None, **options)
-    assert len(blocks) <= 12
+    assert len(blocks) <= (0 if times == 100 else 3)
 
 
 def archive_of(**parts):

@@ -26,9 +26,11 @@ def described(cells, name="x", **options):
         (ROWS % 3 / 4, "measurement", "numbers with fractions"),
         ([f"{n / 2}%" for n in SCATTERED], "measurement", "numbers with fractions"),
         ([f'"$1,{n:03}.50"' for n in SCATTERED], "measurement", "numbers with fractions"),
+        ([f"({n}.5)" if n % 2 else f"{n}.5-" for n in SCATTERED], "measurement", "numbers with fractions"),
+        (ROWS % 11 * 2, "category", "codes from 0 to 20"),
         (["*", "**", "***"] * 40, "category", "text"),
     ],
-    ids=range(11),
+    ids=range(13),
 )
 def test_guesses(cells, kind, reason):
     found = described(cells)
