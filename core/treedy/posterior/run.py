@@ -46,6 +46,12 @@ class Run(Estimates):
     def _effects(self) -> Pairs | None:
         return None if self.table is None or effects.obstacle(self.table) else effects.effect_table(self, self.table)
 
+    @property
+    def _codings(self) -> dict[str, list[str]]:
+        """For each column of two words, the one that effects count as 0 and the one that they count as 1."""
+        columns = [] if self.table is None or effects.obstacle(self.table) else self.table._columns
+        return {each.name: list(each.labels[:2]) for each in columns if each.seen == 2 and effects.in_words(each)}
+
     @cached_property
     def _description(self) -> dict[str, Any] | None:
         return None if self.table is None else self.table.describe(self.scoring.get("score", "auto"))

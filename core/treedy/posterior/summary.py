@@ -3,11 +3,16 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
+import numpy as np
+
 from treedy.errors import listed
+from treedy.inference.estimates import NO_PARENT
+from treedy.posterior.effects import in_words
 from treedy.posterior.exports import bif
 from treedy.posterior.links import CONSENSUS, Link
 from treedy.posterior.names import shown
 from treedy.posterior.run import Run
+from treedy.runtime.options import option
 
 SURE = 0.9
 POSSIBLE = 0.1  # A weaker link is not worth a mention.
@@ -27,7 +32,7 @@ def findings(run: Run) -> list[str]:
     if weak := len(links) - len(likely):
         more = _counted(weak, "more link is" if likely else "link is", "more links are" if likely else "links are")
         sentences.append(f"{more} possible, with a probability from {POSSIBLE} to {CONSENSUS}.")
-    return sentences
+    return [*sentences, *_on_effects(run, likely)]
 
 
 def cautions(run: Run) -> list[str]:
@@ -35,6 +40,12 @@ def cautions(run: Run) -> list[str]:
     notes = []
     if isinstance(search := run.scoring.get("search"), dict) and search.get("note"):
         notes.append(str(search["note"]))
+    if crowded := _at_the_limit(run):
+        most = run.scoring["max_parents"]
+        notes.append(
+            f"At the limit of {_counted(most, 'parent', 'parents')}: {listed(crowded)}. The limit can hide links and "
+            f"turn arrows round; see whether they hold with {option('max_parents', most + 1)}."
+        )
     if run.moves != "block":
         notes.append("The prior is order-modular: a DAG counts once for each order of the variables that it fits.")
     if cause := bif.obstacle(run.table, run.best_dag):
@@ -76,6 +87,40 @@ def _on_variables(likely: Sequence[Link], variables: Sequence[str]) -> Iterator[
         yield f"Most linked, with {most} links{' each' * (len(hubs) > 1)}: {listed(hubs)}."
     if likely and (apart := [name for name in variables if name not in degrees]):
         yield f"With no likely link: {listed(apart)}."
+
+
+def _on_effects(run: Run, likely: Sequence[Link]) -> Iterator[str]:
+    """The effect along an arrow whose interval is furthest from zero, for its width."""
+    if run.table is None or (table := run._effects) is None:
+        return
+    number = {name: index for index, name in enumerate(run.variables)}
+    arrows = [number[link.parent] * len(number) + number[link.child] for link in likely if link.directed]
+    _, means, lows, highs = table.figures.T
+    is_clear = (lows * highs > 0) & (lows <= means) & (means <= highs)
+    rows = np.flatnonzero(np.isin(table.firsts * len(number) + table.seconds, arrows) & is_clear)
+    if len(rows):
+        row = rows[np.argmin((highs[rows] - lows[rows]) / abs(means[rows]))]
+        cause, effect = (run.table._columns[ends[row]] for ends in (table.firsts, table.seconds))
+        step = f"going from {cause.labels[0]} to {cause.labels[1]}" if in_words(cause) else "rising by 1"
+        moved = f"the chance that {effect.name} is {effect.labels[1]}" if in_words(effect) else effect.name
+        mean, *ends = (_rounded(abs(figures[row])) for figures in (means, lows, highs))
+        yield (
+            f"The clearest effect: {cause.name} {step} {'raises' if means[row] > 0 else 'lowers'} {moved} by {mean} "
+            f"(90% interval: {' to '.join(ends if means[row] > 0 else ends[::-1])})."
+        )
+
+
+def _at_the_limit(run: Run) -> list[str]:
+    """The variables that nearly always have as many parents as they may, and could have had more."""
+    most = run.scoring.get("max_parents")
+    if not isinstance(most, int) or not 0 < most < len(run.variables) - 1 or run.sampled_parents.shape[2] < most:
+        return []
+    full = (run.sampled_parents[:, :, most - 1] != NO_PARENT).mean(axis=0)
+    return [name for name, share in zip(run.variables, full, strict=True) if share >= SURE]
+
+
+def _rounded(figure: float) -> str:
+    return f"{figure:,.0f}" if 1e3 <= figure < 1e9 else f"{figure:.3g}"
 
 
 def _counted(count: int, one: str, many: str) -> str:

@@ -13,7 +13,7 @@ from treedy.errors import quote
 from treedy.inference.estimates import Dag
 from treedy.posterior.names import UNPRINTABLE, renamed
 from treedy.runtime.jit import Floats
-from treedy.tables.table import Table
+from treedy.tables.table import Column, Table
 
 OPENING = "network treedy {\n}\n"
 MOST_CELLS = (
@@ -27,7 +27,7 @@ def obstacle(table: Table | None, dag: Dag) -> str | None:
     """Why there is no such file, though all columns are categories. None also if they are not."""
     if table is None or not applies_to(table):
         return None
-    values = {column.name: len(column.labels) for column in table._columns}
+    values = {column.name: len(_states(column)) for column in table._columns}
     cells = {child: math.prod(values[name] for name in (child, *parents)) for child, parents in dag.items()}
     if sum(cells.values()) <= MOST_CELLS:
         return None
@@ -43,11 +43,11 @@ def applies_to(table: Table) -> bool:
 
 def text(table: Table, dag: Dag, ess: float) -> str:
     names = renamed(table.columns, _safe_name, key=str.lower)  # pgmpy matches names in any case.
-    states = [renamed(column.labels, _safe_state) for column in table._columns]
+    states = [renamed(_states(column), _safe_state) for column in table._columns]
     number = {name: index for index, name in enumerate(table.columns)}
     lines: list[str] = []
     for column, name, own in zip(table._columns, names, states, strict=True):
-        lines += _originals("name", [name], [column.name]) + _originals("value", own, column.labels)
+        lines += _originals("", [name], [column.name]) + _originals(f"{name} = ", own, _states(column))
         lines += [f"variable {name} {{", f"  type discrete [ {len(own)} ] {{ {', '.join(own)} }};", "}"]
     for child, original in enumerate(table.columns):
         parents = [number[parent] for parent in dag[original]]
@@ -57,13 +57,18 @@ def text(table: Table, dag: Dag, ess: float) -> str:
     return OPENING + "\n".join(lines) + "\n"
 
 
+def _states(column: Column) -> tuple[str, ...]:
+    """A constant gets a second state, since pyAgrum and bnlearn take no variable with one."""
+    return column.labels if len(column.labels) > 1 else (*column.labels, "unseen")
+
+
 def _fitted(table: Table, child: int, parents: list[int], ess: float) -> Floats:
     """The posterior mean under BDeu, with a row for each configuration. The last parent changes fastest."""
     family = [table._columns[member] for member in (*parents, child)]
-    sizes, weights = [len(column.labels) for column in family], table._weights
+    sizes, weights = [len(_states(column)) for column in family], table._weights
     cells = np.zeros(table.row_count, np.int64)
     for column in family:
-        cells = cells * len(column.labels) + column.codes
+        cells = cells * len(_states(column)) + column.codes
     if (observed := table._rows_of(child)) is not None:
         cells, weights = cells[observed], None if weights is None else weights[observed]
     counts = np.bincount(cells, weights, math.prod(sizes)).reshape(-1, sizes[-1]) + ess / math.prod(sizes)
@@ -77,11 +82,11 @@ def _rows(parents_states: list[list[str]], fitted: Floats) -> Iterator[str]:
         yield f"  {start} {', '.join(map(repr, row))};"
 
 
-def _originals(kind: str, safe: Sequence[str], originals: Sequence[str]) -> list[str]:
+def _originals(prefix: str, safe: Sequence[str], originals: Sequence[str]) -> list[str]:
     """Comments that give what was renamed, as JSON strings."""
     pairs = [(new, json.dumps(old, ensure_ascii=False)) for new, old in zip(safe, originals, strict=True) if new != old]
     return [
-        f"// {kind} {new} was {UNPRINTABLE.sub(lambda found: json.dumps(found[0])[1:-1], old)}" for new, old in pairs
+        f"// {prefix}{new} was {UNPRINTABLE.sub(lambda found: json.dumps(found[0])[1:-1], old)}" for new, old in pairs
     ]
 
 

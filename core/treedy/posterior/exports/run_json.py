@@ -27,6 +27,7 @@ def fields(run: Run) -> dict[str, Any]:
         "command": run.command,
         "scoring": copy.deepcopy(run.scoring),
         "table": copy.deepcopy(run._description),
+        "effect_codings": run._codings,
         "consensus": _edges(run.consensus()),
         "best_dag": copy.deepcopy(run.best_dag),
         "cpdag": _edges(run.cpdag),

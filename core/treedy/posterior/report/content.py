@@ -1,5 +1,6 @@
 """What the report's scripts draw. Its size grows with the number of variables, never with the number of pairs."""
 
+import re
 from collections.abc import Iterable, Iterator
 from typing import Any
 
@@ -8,7 +9,7 @@ from numpy.typing import NDArray
 
 from treedy.errors import listed
 from treedy.posterior import effects, summary
-from treedy.posterior.links import Link
+from treedy.posterior.links import CONSENSUS, Link
 from treedy.posterior.names import shown
 from treedy.posterior.pairs import ranked
 from treedy.posterior.run import Run
@@ -37,14 +38,14 @@ def content(run: Run) -> dict[str, Any]:
         "variables": run.variables,
         "findings": summary.findings(run),
         "converged": bool(run.converged),
-        "verdict": run.verdict,
+        "verdict": re.sub(r" \(\d+ x [^()]*\)$", "", run.verdict),  # Its closing figures are among the facts.
         "cautions": [*summary.cautions(run), *_on_score_files(run)],
         "table": run._description,
         "settings": list(_settings(run.scoring)),
         "command": run.command,
         "facts": list(_facts(run)),
         "doubts": run.doubtful_arcs[:LISTED_DOUBTS],
-        "twoWords": _two_words(run),
+        "codings": list(map(run._codings.get, run.variables)),
         "noEffects": effects.obstacle(run.table),
     }
     return {
@@ -110,20 +111,11 @@ def _facts(run: Run) -> Iterator[tuple[str, str]]:
     yield "Seed", str(run.seed)
 
 
-def _two_words(run: Run) -> list[tuple[str, ...] | None]:
-    """For each column of two words, the one that effects count as 0 and the one that they count as 1."""
-    if run.table is None or run._effects is None:
-        return []
-    return [
-        column.labels[:2] if column.seen == 2 and effects.in_words(column) else None for column in run.table._columns
-    ]
-
-
 def _blankets(run: Run) -> list[list[float]]:
     """Rows of a variable, a member of its blanket, and the probability of that."""
     chances = run.blanket_probabilities
     variables, members = ranked(chances, chances >= FAINTEST)
-    kept = _leading(variables) | (chances[variables, members] >= summary.CONSENSUS)
+    kept = _leading(variables) | (chances[variables, members] >= CONSENSUS)
     variables, members = variables[kept], members[kept]
     columns = variables.tolist(), members.tolist(), chances[variables, members].round(3).tolist()
     return [list(row) for row in zip(*columns, strict=True)]

@@ -18,32 +18,13 @@ function lookOfLine({ strength, directed }) {
   };
 }
 
-/** A curve from the first point to the last, which rounds the corners between them. */
-function curveThrough(points) {
-  const at = ({ x, y }) => `${x.toFixed(1)} ${y.toFixed(1)}`;
-  const middle = (one, other) => ({ x: (one.x + other.x) / 2, y: (one.y + other.y) / 2 });
-  const bends = points.slice(1, -1).map((point, index) =>
-    `Q${at(point)} ${at(index + 3 === points.length ? points.at(-1) : middle(point, points[index + 2]))}`);
-  return `M${at(points[0])}${bends.join("") || `L${at(points[1])}`}`;
-}
-
-/** The point that is half-way along the curve's middle bend. */
-function middleOfCurve(points) {
-  const index = points.length >> 1;
-  const weight = (neighbour) => (neighbour === 0 || neighbour === points.length - 1 ? 0.25 : 0.125);
-  const pulled = (axis) => [index - 1, index + 1].reduce((sum, neighbour) =>
-    sum + weight(neighbour) * ((points[neighbour] ?? points[index])[axis] - points[index][axis]), points[index][axis]);
-  return { x: pulled("x"), y: pulled("y") };
-}
-
-function drawLine(names, { link, points }) {
+function drawLine(names, { link, path }) {
   const share = `${Math.round(100 * link.direction)}% of it from ${names[link.parent]} to ${names[link.child]}`;
-  return svg("path", { d: curveThrough(points), ...lookOfLine(link), ...(link.directed && { "marker-end": "url(#arrow)" }) },
+  return svg("path", { d: path, ...lookOfLine(link), ...(link.directed && { "marker-end": "url(#arrow)" }) },
     svg("title", {}, `${linkInWords(names, link)}: ${link.strength.toFixed(3)}, ${share}`));
 }
 
-function drawLabel({ link, points }) {
-  const { x, y } = middleOfCurve(points);
+function drawLabel({ link, middle: { x, y } }) {
   return svg("g", { transform: `translate(${x.toFixed(1)} ${y.toFixed(1)})`, "pointer-events": "none" },
     svg("rect", { x: -13, y: -7, width: 26, height: 14, rx: 4, fill: "#fff" }),
     svg("text", { y: 3.5, "font-size": 10, fill: lookOfLine(link).stroke }, link.strength.toFixed(2)));
@@ -61,13 +42,13 @@ function drawGraph(report, variables, links, room) {
   const names = report.variables;
   const hasLabel = (link) => link.strength < SURE && links.length <= MOST_LABELLED;
   const widthOfBox = (variable) => Math.max(34, 18 + widthOf(clipped(names[variable])));
-  const { parts, width, height } = layOut(variables, links, { widthOfBox, hasLabel, room });
+  const { parts, width, height } = layOut(variables, links, widthOfBox, room);
   const attributes = {
     role: "group", "aria-label": "Graph of the likely links", width, height, viewBox: `0 0 ${width} ${height}`,
     "font-family": "system-ui, sans-serif", "font-size": 12, "text-anchor": "middle",
   };
   return svg("svg", attributes,
-    svg("marker", { id: "arrow", viewBox: "0 0 10 10", refX: 9, refY: 5, markerWidth: 10, markerHeight: 10, markerUnits: "userSpaceOnUse", orient: "auto" },
+    svg("marker", { id: "arrow", viewBox: "0 0 10 10", refX: 9, refY: 5, markerWidth: 8.5, markerHeight: 8.5, markerUnits: "userSpaceOnUse", orient: "auto" },
       svg("path", { d: "M0 1L10 5L0 9z", fill: LINE_COLOURS.directed })),
     svg("rect", { width, height, fill: "#fff" }),
     parts.map(({ left, top, boxes, lines }) => svg("g", { transform: `translate(${left} ${top})` },
@@ -83,7 +64,8 @@ function graphLegend(report) {
   return html("div", { class: "legend" },
     entry("clear direction", line(1, true), svg("path", { d: "M19 3L28 7L19 11z", fill: LINE_COLOURS.directed })),
     entry("direction open", line(1, false)),
-    entry(`probability below ${SURE}`, line(0.7, true)),
+    entry(`below ${SURE}`, line(0.7, true)),
+    entry("in the blanket", svg("rect", { x: 2, y: 2, width: 24, height: 10, ...BOX_LOOKS[kinds[0] ?? "category"], fill: "none", rx: 3, "stroke-width": 2.5 })),
     kinds.length < 2 ? [] : kinds.map((kind) =>
       entry(kind, svg("rect", { x: 1, y: 1, width: 26, height: 12, ...BOX_LOOKS[kind], rx: BOX_LOOKS[kind].rx / 2 }))));
 }

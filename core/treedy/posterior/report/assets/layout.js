@@ -4,7 +4,10 @@
 const NODE_HEIGHT = 26;
 const PART_GAP = 26;
 const MARGIN = 12;
-const TRIED_BOTH_WAYS = 80; // A part with up to this many links is laid out downwards and across, and the better kept.
+const ARROW_ROOM = 7; // A line runs straight for this long before it meets a box.
+// A part that does not fit, and has few enough links, is laid out in each of these ways, and the most compact is kept.
+const ARRANGEMENTS = ["TB", "LR"].flatMap((rankdir) => [{ rankdir }, ...["UL", "UR", "DL", "DR"].map((align) => ({ rankdir, align }))]);
+const TRIED_EVERY_WAY = 80;
 const LAID_OUT_WITH_CARE = 300;
 
 /** For each variable that has any, its links. */
@@ -36,34 +39,88 @@ function connectedParts(variables, links) {
   return parts.sort((one, other) => other.members.length - one.members.length);
 }
 
-function inLayers({ members, links }, widthOfBox, hasLabel, rankdir) {
+function inLayers({ members, links }, widthOfBox, arrangement) {
+  const downwards = arrangement.rankdir === "TB";
   const graph = new dagre.graphlib.Graph().setGraph({
-    rankdir, nodesep: rankdir === "TB" ? 14 : 10, edgesep: 10, ranksep: 40,
+    ...arrangement, nodesep: 12, edgesep: 8, ranksep: 48 + links.length / 8,
     ranker: links.length <= LAID_OUT_WITH_CARE ? "network-simplex" : "tight-tree",
   });
   for (const member of members) graph.setNode(`${member}`, { member, width: widthOfBox(member), height: NODE_HEIGHT });
-  for (const link of links) {
-    graph.setEdge(`${link.parent}`, `${link.child}`, { link, ...(hasLabel(link) && { width: 24, height: 12, labelpos: "c" }) });
-  }
+  for (const link of links) graph.setEdge(`${link.parent}`, `${link.child}`, { link });
   dagre.layout(graph);
-  const { width, height } = graph.graph();
-  return { width, height, boxes: graph.nodes().map((node) => graph.node(node)), lines: graph.edges().map((edge) => graph.edge(edge)) };
+  const boxes = graph.nodes().map((node) => graph.node(node));
+  const router = new Router(boxes, downwards);
+  const lines = graph.edges().map((edge) =>
+    ({ link: graph.edge(edge).link, ...router.route(graph.node(edge.v), graph.edge(edge).points, graph.node(edge.w)) }));
+  return { ...boundsOf([...boxes, ...graph.edges().flatMap((edge) => graph.edge(edge).points)]), boxes, lines };
 }
 
-/** Parts of {left, top, boxes, lines}, for a frame that is `room` wide. */
-function layOut(variables, links, { widthOfBox, hasLabel, room }) {
-  const fit = ({ width, height }) => Math.min(1, room / width, 900 / height);
-  const parts = connectedParts(variables, links).map((part) => {
-    const downwards = inLayers(part, widthOfBox, hasLabel, "TB");
-    if (fit(downwards) > 0.9 || part.links.length > TRIED_BOTH_WAYS) return downwards;
-    const across = inLayers(part, widthOfBox, hasLabel, "LR");
-    return fit(across) > 1.1 * fit(downwards) ? across : downwards;
-  });
-  const rowWidth = Math.max(room - 2 * MARGIN, ...parts.map(({ width }) => width));
+/** dagre's own bounds leave out the lines that pass outside all boxes. */
+function boundsOf(places) {
+  const span = (axis, size) => places.reduce(([least, most], { [axis]: at, [size]: extent = 0 }) =>
+    [Math.min(least, at - extent / 2), Math.max(most, at + extent / 2)], [Infinity, -Infinity]);
+  const [[left, right], [top, bottom]] = [span("x", "width"), span("y", "height")];
+  return { left, top, width: right - left, height: bottom - top };
+}
+
+/** Lines that run straight through each layer and bend only between layers, so that they cross no box. */
+class Router {
+  constructor(boxes, downwards) {
+    Object.assign(this, downwards
+      ? { along: "y", across: "x", depth: "height", breadth: "width" } : { along: "x", across: "y", depth: "width", breadth: "height" });
+    this.depths = new Map(); // Of each layer, by its position.
+    for (const box of boxes) this.depths.set(box[this.along], Math.max(box[this.depth], this.depths.get(box[this.along]) ?? 0));
+  }
+
+  /** The line as an SVG path, and the point for its label. */
+  route(tail, points, head) {
+    const { along, across, depth } = this;
+    const passed = points.slice(1, -1).filter((point) => this.depths.has(point[along]));
+    const stops = [this.port(tail, passed[0] ?? head), ...passed, this.port(head, passed.at(-1) ?? tail)];
+    const point = (forward, sideways) => ({ [along]: forward, [across]: sideways });
+    const at = (...place) => `${point(...place).x.toFixed(1)} ${point(...place).y.toFixed(1)}`;
+    const bends = stops.slice(1).map((to, index) => {
+      const from = stops[index];
+      const start = from[along] + this.depths.get(from[along]) / 2;
+      const end = to[along] - this.depths.get(to[along]) / 2 - ARROW_ROOM;
+      const middle = (start + end) / 2;
+      return {
+        path: `L${at(start, from[across])}C${at(middle, from[across])} ${at(middle, to[across])} ${at(end, to[across])}`,
+        middle: point(middle, (from[across] + to[across]) / 2),
+      };
+    });
+    const [first, last] = [at(tail[along] + tail[depth] / 2, stops[0][across]), at(head[along] - head[depth] / 2, stops.at(-1)[across])];
+    return { path: `M${first}${bends.map(({ path }) => path).join("")}L${last}`, middle: bends[bends.length >> 1].middle };
+  }
+
+  /** Lines spread over a box's side, each towards where it goes. */
+  port(box, towards) {
+    const { along, across, breadth } = this;
+    const room = box[breadth] - NODE_HEIGHT / 2;
+    return { [along]: box[along], [across]: box[across] + 0.5 * room * Math.tanh((towards[across] - box[across]) / (2 * room + 30)) };
+  }
+}
+
+function bestLayers(part, widthOfBox, room) {
+  const fit = ({ width, height }) => Math.min(room / width, 800 / height);
+  let best = inLayers(part, widthOfBox, ARRANGEMENTS[0]);
+  for (const arrangement of part.links.length <= TRIED_EVERY_WAY ? ARRANGEMENTS.slice(1) : []) {
+    if (fit(best) >= 0.9) break;
+    const other = inLayers(part, widthOfBox, arrangement);
+    if (fit(other) > 1.05 * fit(best)) best = other;
+  }
+  return best;
+}
+
+/** Parts with their boxes and lines, each to be moved by its `left` and `top`, for a frame that is `room` wide. */
+function layOut(variables, links, widthOfBox, room) {
+  const parts = connectedParts(variables, links).map((part) => bestLayers(part, widthOfBox, room));
+  const area = parts.reduce((sum, { width, height }) => sum + (width + PART_GAP) * (height + PART_GAP), 0);
+  const rowWidth = Math.max(Math.min(room - 2 * MARGIN, 2.5 * Math.sqrt(area)), Math.sqrt(area), ...parts.map(({ width }) => width));
   let [left, top, width, height] = [0, 0, 0, 0];
   for (const part of parts) {
     if (left + part.width > rowWidth) [left, top] = [0, height + PART_GAP];
-    Object.assign(part, { left: left + MARGIN, top: top + MARGIN });
+    Object.assign(part, { left: left + MARGIN - part.left, top: top + MARGIN - part.top });
     [width, height] = [Math.max(width, left + part.width), Math.max(height, top + part.height)];
     left += part.width + PART_GAP;
   }

@@ -1,7 +1,7 @@
 // The report's graph with its controls, and the chosen variable beside it.
 "use strict";
 
-const LEGIBLE = { variables: 120, links: 160 }; // A larger graph starts as the surroundings of one variable.
+const LEGIBLE = { variables: 80, links: 100 }; // A larger graph starts as the surroundings of one variable.
 const SURROUNDINGS = { variables: 30, links: 60 };
 const MOST_DRAWN_LINKS = 2000;
 const LEAST_ZOOM = 0.7; // A graph that would have to shrink further scrolls instead, until the reader zooms out.
@@ -14,12 +14,12 @@ class NetworkView {
     const degrees = report.variables.map((_, variable) => likely.get(variable)?.length ?? 0);
     this.chosen = degrees.indexOf(Math.max(...degrees));
     this.canvas = html("div", { class: "canvas", tabindex: 0 });
-    [this.caption, this.details] = [html("p", { class: "note", role: "status" }), html("div")];
+    [this.caption, this.details, this.effects] = [html("p", { class: "note", role: "status" }), html("div"), html("div", { class: "effects" })];
     this.element = card("The network", this.controls(),
       html("div", { class: "network" },
         html("div", {}, this.canvas, graphLegend(report), this.caption,
           note("An arrow is a cause only if nothing that the table lacks drives both of its ends.")),
-        html("div", { class: "variable" }, this.picker(), this.details)));
+        html("div", { class: "variable" }, this.picker(), this.details), this.effects));
     this.element.onclick = ({ target }) => {
       const named = target.closest("[data-variable]");
       if (named) this.choose(Number(named.dataset.variable));
@@ -57,7 +57,7 @@ class NetworkView {
     this.describe();
     let drawnFor = 0;
     const follow = () => {
-      if (Math.abs(this.canvas.offsetWidth - drawnFor) < 40) return;
+      if (!this.canvas.offsetWidth || Math.abs(this.canvas.offsetWidth - drawnFor) < 40) return;
       drawnFor = this.canvas.offsetWidth;
       this.draw();
     };
@@ -75,6 +75,7 @@ class NetworkView {
   describe() {
     this.variables.value = this.chosen;
     this.details.replaceChildren(...aboutVariable(this.report, this.chosen));
+    this.effects.replaceChildren(...effectsOf(this.report, this.chosen));
   }
 
   /** A layout can take seconds, so the caption says so first, and a slider that is still moving starts none. */
