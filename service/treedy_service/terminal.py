@@ -37,7 +37,7 @@ class LogHandler(logging.Handler):
 
 @contextlib.contextmanager
 def progress_bars() -> Iterator[Progress]:
-    """A bar for the current stage on a terminal; elsewhere, a line now and then."""
+    """A bar for the current stage on a terminal; elsewhere, a line now and then. A total of 0 marks a note."""
     if not sys.stderr.isatty():
         yield _ProgressLines()
         return
@@ -50,6 +50,9 @@ def progress_bars() -> Iterator[Progress]:
     ) as bars:
 
         def show(stage: str, done: int, total: int | None) -> None:
+            if total == 0:
+                say(stage)
+                return
             if [task.description for task in bars.tasks] != [escaped(stage)]:
                 for task in bars.task_ids:
                     bars.remove_task(task)
@@ -64,9 +67,11 @@ class _ProgressLines:
         self._stage, self._due = "", 0.0
 
     def __call__(self, stage: str, done: int, total: int | None) -> None:
-        if stage == self._stage and time.monotonic() < self._due:
+        if total == 0:
+            say(stage)
+        elif stage == self._stage and time.monotonic() < self._due:
             return
-        if stage == self._stage or done != total:  # A stage that is over at once is not worth a line.
+        elif stage == self._stage or done != total:  # A stage that is over at once is not worth a line.
             say(f"{stage}: {done / total:.0%}" if total and stage == self._stage else f"{stage}...")
             self._stage, self._due = stage, time.monotonic() + _LINE_SECONDS
 

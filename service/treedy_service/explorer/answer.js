@@ -10,6 +10,8 @@ function weightText(logWeight) {
   return `${Math.exp(logWeight - exponent * Math.LN10).toFixed(5)}e${exponent}`;
 }
 
+const setText = (members) => (members.length ? `{${members.join(", ")}}` : "∅");
+
 function showCount(answer, setCount) {
   const isZero = answer.log_count === null;
   byId("count").textContent = isZero ? "0" : weightText(answer.log_count);
@@ -26,11 +28,14 @@ function showCount(answer, setCount) {
 
 function showDraws(marginals, samples, query) {
   const ranked = query.map((name) => [name, marginals[name]]).sort((one, other) => other[1] - one[1]);
-  byId("marginals").replaceChildren(...ranked.slice(0, LISTED_MARGINALS).flatMap(([name, chance]) =>
-    [html("span", {}, name), meter(chance), html("span", {}, chance.toFixed(3))]));
+  byId("marginals").replaceChildren(bars(ranked.slice(0, LISTED_MARGINALS), 3));
   byId("marginals-note").textContent = `The chance that a sample holds the element${
     ranked.length > LISTED_MARGINALS ? `, for the top ${LISTED_MARGINALS} of ${grouped(ranked.length)}` : ""}.`;
-  byId("samples").replaceChildren(...samples.map((members) => html("li", {}, members.length ? `{${members.join(", ")}}` : "∅")));
+  byId("samples").replaceChildren(...samples.map((members) => html("li", {}, setText(members))));
+}
+
+function showHeaviest(sets, logUpperBound) {
+  byId("heaviest").replaceChildren(bars(sets.map(({ set, log_weight: logWeight }) => [setText(set), Math.exp(logWeight - logUpperBound)]), 3));
 }
 
 /** `visits` has a row for each method and a column for each tolerance. */
@@ -46,7 +51,7 @@ function showComparison(methods, tolerances, visits) {
       name,
       points: visits[row].map((visited, index) => [index, Math.log10(visited), `${name} at ${tolerances[index]}: ${grouped(visited)}`]),
     })),
-  }), html("p", { class: "note" }, "A visit costs auto far less time than the others: it checks 32 sets at once. Ideal is a lower bound."));
+  }), note("A visit costs auto far less time than the others: it checks 32 sets at once. Ideal is a lower bound."));
 }
 
 function showCalls(name, body) {
@@ -59,15 +64,15 @@ function showCalls(name, body) {
     + `    print(client.count(${collection}, ${query}, tolerance=${body.tolerance}, method=${method}))`;
 }
 
-async function copy(button) {
-  const source = byId(button.dataset.copies);
-  const label = (button.dataset.label ??= button.textContent);
+async function copy(copier) {
+  const source = byId(copier.dataset.copies);
+  const label = (copier.dataset.label ??= copier.textContent);
   try {
     await navigator.clipboard.writeText(source.textContent);
-    button.textContent = "Copied";
+    copier.textContent = "Copied";
   } catch { // Browsers keep the clipboard from pages served over plain HTTP.
     getSelection().selectAllChildren(source);
-    button.textContent = document.execCommand("copy") ? "Copied" : "Selected: press Ctrl+C";
+    copier.textContent = document.execCommand("copy") ? "Copied" : "Selected: press Ctrl+C";
   }
-  setTimeout(() => { button.textContent = label; }, 1500);
+  setTimeout(() => { copier.textContent = label; }, 1500);
 }

@@ -24,25 +24,69 @@ function askForKey() {
   return keyWanted;
 }
 
-/** GET, or POST if there is a body. A refusal is thrown as an Error with the service's message and `code`. */
-async function call(route, body, signal) {
+function refusal(answer, status) {
+  const message = answer?.error?.message ?? `the service answered with status ${status}`;
+  return Object.assign(new Error(asSentence(message)), { code: answer?.error?.code });
+}
+
+/** GET, or POST if there is a body: a file, or a value for JSON. A refusal is thrown with the service's message and `code`. */
+async function send(route, body, signal, accepted) {
   const bytes = String.fromCharCode(...new TextEncoder().encode(savedKey() ?? "")); // A header holds bytes.
-  const headers = { "Content-Type": "application/json", ...(bytes && { Authorization: `Bearer ${bytes}` }) };
+  const isFile = body instanceof Blob;
+  const headers = {
+    Accept: accepted, "Content-Type": isFile ? "application/octet-stream" : "application/json", ...(bytes && { Authorization: `Bearer ${bytes}` }),
+  };
   let response;
   try {
-    response = await fetch(route, { method: body ? "POST" : "GET", body: JSON.stringify(body), headers, signal });
+    response = await fetch(route, { method: body ? "POST" : "GET", body: isFile ? body : JSON.stringify(body), headers, signal });
   } catch (error) {
-    throw signal?.aborted ? error : new Error("The service cannot be reached. Is it still running?");
+    const orElse = isFile ? " If so, the file is too large for it, or has changed and must be chosen again." : "";
+    throw signal?.aborted ? error : new Error(`The service cannot be reached. Is it still running?${orElse}`);
   }
   if (response.status === 401) {
     await askForKey();
-    return call(route, body, signal);
+    return send(route, body, signal, accepted);
   }
+  if (!response.ok) throw refusal(await response.json().catch(() => null), response.status);
+  return response;
+}
+
+async function call(route, body, signal) {
+  const response = await send(route, body, signal, "application/json");
   const answer = await response.json().catch(() => null);
   signal?.throwIfAborted();
-  if (response.ok && answer) return answer;
-  const message = answer?.error?.message ?? `the service answered with status ${response.status}`;
-  throw Object.assign(new Error(`${message[0].toUpperCase()}${message.slice(1)}.`), { code: answer?.error?.code });
+  if (!answer) throw refusal(null, response.status);
+  return answer;
+}
+
+/** The lines of a response, until it ends or breaks. One line may be a result of many megabytes. */
+async function* linesOf(response) {
+  const reader = response.body.pipeThrough(new TextDecoderStream()).getReader();
+  let unfinished = "";
+  for (let chunk; (chunk = await reader.read().then(({ value }) => value, () => undefined)) !== undefined;) {
+    const lines = chunk.split("\n");
+    lines[0] = unfinished + lines[0];
+    unfinished = lines.pop();
+    yield* lines;
+  }
+}
+
+/** Start a run, pass on its progress, and return its result. The browser's EventSource can send no body and no key. */
+async function follow(route, body, signal, onProgress) {
+  const response = await send(route, body, signal, "text/event-stream");
+  let [event, result] = [];
+  for await (const line of linesOf(response)) {
+    signal.throwIfAborted();
+    if (line.startsWith("event:")) event = line.slice(6).trim();
+    if (!line.startsWith("data:")) continue;
+    const data = JSON.parse(line.slice(5));
+    if (event === "error") throw refusal(data, data.status);
+    if (event === "progress") onProgress(data);
+    if (event === "result") result = data;
+  }
+  signal.throwIfAborted();
+  if (!result) throw new Error("The connection broke before the run ended.");
+  return result;
 }
 
 /** Wrap a task so that a new start cancels the one before, and its errors appear as words in element `errorId`. */

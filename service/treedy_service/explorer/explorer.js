@@ -1,4 +1,4 @@
-// The explorer's controls.
+// The controls for querying a collection, and the start of the page.
 "use strict";
 
 const METHODS = ["auto", "treedy", "sorted", "hybrid", "exact", "ideal"];
@@ -6,6 +6,7 @@ const TOLERANCES = [0, 1e-6, 1e-5, 1e-4, 0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 
 const COMPARED_TOLERANCES = [0, 1e-4, 0.01, 0.1, 0.2, 0.5];
 const LISTED_COLLECTIONS = 200;
 const LISTED_ELEMENTS = 2000;
+const LISTED_SETS = 10;
 
 let collection = null;
 let chosen = new Set();
@@ -22,8 +23,10 @@ const ask = latest("answer-error", async (signal) => {
   try {
     const answer = await post("/count");
     if (answer.log_count !== null) {
-      const [{ marginals }, { samples }] = await Promise.all([post("/marginals"), post("/sample", { size: 10 })]);
+      const heaviest = call(routeOf("collections", collection.name, "/heaviest"), { query: body.query, size: LISTED_SETS }, signal);
+      const [{ marginals }, { samples }, { sets }] = await Promise.all([post("/marginals"), post("/sample", { size: LISTED_SETS }), heaviest]);
       showDraws(marginals, samples, body.query);
+      showHeaviest(sets, answer.log_upper_bound);
     }
     showCount(answer, collection.set_count);
     byId("answer").hidden = false;
@@ -34,7 +37,7 @@ const ask = latest("answer-error", async (signal) => {
 });
 
 const compare = latest("compare-error", async (signal) => {
-  byId("comparison").replaceChildren(html("p", { class: "note" }, "Asking. The paper's methods build their structures on first use."));
+  byId("comparison").replaceChildren(note("Asking. The paper's methods build their structures on first use."));
   const queries = COMPARED_TOLERANCES.map((tolerance) => ({ collection: collection.name, query: query(), tolerance }));
   const visits = [];
   try {
@@ -95,32 +98,16 @@ async function listCollections(signal) {
   return collections;
 }
 
-const runMcmc = latest("mcmc-error", async (signal) => {
-  const showRunning = (running) => {
-    byId("stop").hidden = !running;
-    byId("mcmc-status").textContent = running ? "Running. A large network takes ten seconds or more." : "";
-  };
-  signal.onabort = () => showRunning(false);
-  showRunning(true);
-  byId("run").replaceChildren();
-  try {
-    const body = { steps: byId("steps").valueAsNumber || null, dags: 0 };
-    showRun(byId("run"), await call(routeOf("networks", byId("network").value, "/mcmc"), body, signal));
-  } finally {
-    if (!signal.aborted) showRunning(false);
-  }
-});
-
 const start = latest("page-error", async (signal) => {
   const { networks } = await call("v1/networks", undefined, signal).catch((error) => {
     if (error.code === "not_ready") setTimeout(start, 1000);
     throw error;
   });
   byId("network").replaceChildren(...networks.map(({ name }) => new Option(name, name)));
-  byId("network-card").hidden = !networks.length;
+  byId("network-form").hidden = !networks.length;
   const collections = await listCollections(signal);
-  if (!collections.length) throw new Error("The service has no collections yet. Upload one with PUT, then reload.");
-  await pick(collections.reduce((largest, other) => (other.set_count > largest.set_count ? other : largest)).name);
+  byId("no-collections").hidden = collections.length > 0;
+  if (collections.length) await pick(collections.reduce((largest, other) => (other.set_count > largest.set_count ? other : largest)).name);
 });
 
 byId("method").append(...METHODS.map((name) => new Option(name)));
@@ -138,7 +125,5 @@ byId("none").onclick = () => choose([]);
 byId("half").onclick = () => choose(collection.elements.filter(() => Math.random() < 0.5));
 byId("tolerance").oninput = byId("method").onchange = byId("again").onclick = ask;
 byId("compare").onclick = compare;
-byId("stop").onclick = runMcmc.cancel;
-byId("mcmc-form").onsubmit = (event) => { event.preventDefault(); runMcmc(); };
-for (const button of document.querySelectorAll("[data-copies]")) button.onclick = () => copy(button);
+for (const copier of document.querySelectorAll("[data-copies]")) copier.onclick = () => copy(copier);
 start();
