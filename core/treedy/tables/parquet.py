@@ -28,7 +28,9 @@ def read(source: Source) -> Grid:
         texts = [field.name for field in schema if _is_text(field.type)]
         table = pyarrow.parquet.ParquetFile(source.whole(), read_dictionary=texts).read(use_threads=False)
         columns = [_cells(field, table.select([position])) for position, field in enumerate(schema)]
-    except (pyarrow.ArrowException, OSError, UnicodeDecodeError) as error:
+    except MemoryError:  # PyArrow's is one of its own errors too.
+        raise
+    except (pyarrow.ArrowException, OSError, UnicodeDecodeError, OverflowError) as error:
         raise source.error(None, f"this Parquet file is truncated or damaged ({error})") from None
     return Grid(columns, ["Parquet"])
 

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pyarrow as pa
+import pyarrow.parquet
 import pytest
 
 import treedy
@@ -114,6 +115,9 @@ def test_parquet(monkeypatch):
     assert read(parquet(pd.DataFrame({"x": pd.Categorical(["b", "a"], [*"bca"])})))._columns[0].arity == 3
     with pytest.raises(treedy.InvalidFileError, match="Parquet file is truncated"):
         read(content[:-30])
+    pyarrow.parquet.write_table(pa.table({"day": pa.array([2**30], pa.date32())}), stream := io.BytesIO())
+    with pytest.raises(treedy.InvalidFileError, match="damaged"):
+        read(stream.getvalue())
     monkeypatch.setitem(sys.modules, "pyarrow", None)
     with pytest.raises(treedy.InvalidFileError, match=r"this is a Parquet file.*pip install pyarrow"):
         read(content)
