@@ -1,33 +1,42 @@
-"""Compiling the kernels ahead of their first use, by using them on a tiny network."""
+"""Compiling the kernels ahead of their first use, by using them on tiny inputs."""
 
 import io
 from collections.abc import Callable
+from typing import Any
 
 from treedy.formats.reading import load
 from treedy.formats.stored import treedy_file
+from treedy.learning.learn import learn
 from treedy.network import Network
 from treedy.runtime.arguments import checked_choice
 from treedy.runtime.progress import Progress, silent
 
 _SCORES = b"3\nA 2\n-1 1 C\n-2 0\nB 1\n-1 0\nC 2\n-3 0\n-1 1 B\n"
+_TABLE = b"A,B,C\n" + b"".join(b"%d,%d,%d\n" % (row % 2, row % 3, row % 5) for row in range(30))
+
+
+def _learn(**options: Any) -> None:
+    learn(io.BytesIO(_TABLE), steps=1, chains=1, dags=1, seed=1, **options)
+
 
 _STEPS: dict[str, list[Callable[[Network], object]]] = {
     "files": [lambda network: load(io.BytesIO(b"".join(treedy_file.write(network))))],
     "queries": [
         lambda network: network.sample_dags(["B", "C", "A"]),
         lambda network: network["A"].heaviest(["C"]),
-        lambda network: (network["A"].sample_many([0]), network["A"].digest),
+        lambda network: (network.sample_many([0], [0]).count, network.score_many([[0, 1, 2]]), network.digest),
     ],
     "methods": [lambda network: network["A"].count(["C"], method="hybrid")],
     "mcmc": [lambda network: network.mcmc(steps=1, chains=1, dags=1)],
+    "learning": [lambda _: _learn(prune=0.01), lambda _: _learn(measurements=["C"])],
 }
 
 
 def warm_up(*parts: str, progress: Progress = silent) -> None:
     """Compile kernels, or fetch them from the cache, so that no later call waits for them.
 
-    The parts are `files` (loading and saving), `queries` (all of them, by the method `auto`), `methods` (the paper's)
-    and `mcmc`. By default, all are compiled.
+    The parts are `files` (loading and saving), `queries` (all of them, by the method `auto`), `methods` (the paper's),
+    `mcmc` and `learning` (scoring and the posterior). By default, all are compiled.
     """
     steps = [step for part in parts or _STEPS for step in _STEPS[checked_choice("a part", part, _STEPS)]]
     stage, total = "Compiling kernels", len(steps) + 1

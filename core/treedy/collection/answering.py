@@ -3,7 +3,8 @@
 import itertools
 import math
 import struct
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from treedy.index.dispatch import ANSWER, NO_BATCH, REQUEST, Batch
 from treedy.index.engine import Engine
 from treedy.runtime.jit import Records, Words, frozen
 from treedy.runtime.limits import MAX_SAMPLES
+from treedy.runtime.memory import out_of_memory
 
 Ask = tuple[int, float, bool, int, int]  # The fields of REQUEST: tree, tolerance, restricted, size and seed.
 
@@ -28,7 +30,10 @@ def new_batch(asks: Sequence[Ask], queries: Words, any_of: Words | None, samples
     """A batch with room for its answers, and for this many samples in all."""
     check_samples(samples)
     requests: Records = np.frombuffer(bytearray().join(itertools.starmap(_ASK.pack, asks)), REQUEST)
-    answers, drawn = np.empty(len(queries), ANSWER), np.empty(samples, np.int64)
+    try:
+        answers, drawn = np.empty(len(queries), ANSWER), np.empty(samples, np.int64)
+    except MemoryError:  # As `within_memory` does, which would add a fifth to a small call.
+        raise out_of_memory("the batch ran out of memory") from None
     wanted = queries if any_of is None else any_of
     return Batch(requests, queries, wanted, answers, NO_BATCH.counts, drawn, NO_BATCH.marginals)
 
@@ -42,29 +47,23 @@ def named_batch(engine: Engine, asks: Sequence[Ask], queries: Sequence[int], any
     return batch._replace(counts=np.empty(len(asks)))
 
 
-def count_results(batch: Batch, method: str, asks: Sequence[Ask]) -> list[CountResult]:
-    counts = [count if count == count else None for count in batch.counts.tolist()]
-    columns = [batch.answers[field].tolist() for field in ("log_count", "log_upper_bound", "visited")]
-    return list(map(CountResult, counts, *columns, itertools.repeat(method), [ask[1] for ask in asks]))
+def count_results(batch: Batch, method: str) -> list[CountResult]:
+    return list(map(CountResult, *count_columns(batch, method)))
 
 
-def sample_results(engine: Engine, batch: Batch, method: str, asks: Sequence[Ask]) -> list[SampleResult]:
+def sample_results(engine: Engine, batch: Batch, method: str) -> list[SampleResult]:
     require_weight(batch)
-    trees = np.repeat(batch.requests["tree"], batch.requests["size"])
-    samples: list[list[str]] = [[]] * len(trees)
-    for number in {ask[0] for ask in asks}:
-        rows = np.flatnonzero(trees == number)
-        for row, members in zip(rows.tolist(), engine.members(number, batch.samples[rows]), strict=True):
-            samples[row] = members
-    results, start = [], 0
-    for found, (*_, size, seed) in zip(count_results(batch, method, asks), asks, strict=True):
-        results.append(SampleResult(*fields_of(found), samples[start : start + size], seed))
-        start += size
-    return results
+    sizes = batch.requests["size"]
+    drawn, ends = engine.members(batch.requests["tree"].repeat(sizes), batch.samples), sizes.cumsum().tolist()
+    samples = [drawn[start:end] for start, end in itertools.pairwise([0, *ends])]
+    return list(map(SampleResult, *count_columns(batch, method), samples, batch.requests["seed"].tolist()))
 
 
-def fields_of(found: CountResult) -> tuple[float | None, float, float, int, str, float]:
-    return found.count, found.log_count, found.log_upper_bound, found.visited, found.method, found.tolerance
+def count_columns(batch: Batch, method: str) -> list[Iterable[Any]]:
+    """Each field of `CountResult`, for all rows of a batch that has a request for each."""
+    counts = [count if count == count else None for count in batch.counts.tolist()]
+    answers = [batch.answers[field].tolist() for field in ("log_count", "log_upper_bound", "visited")]
+    return [counts, *answers, itertools.repeat(method), batch.requests["tolerance"].tolist()]
 
 
 def require_weight(batch: Batch) -> None:

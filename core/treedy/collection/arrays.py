@@ -11,7 +11,7 @@ from treedy.errors import InvalidInputError
 from treedy.index import dispatch
 from treedy.index.dispatch import Batch
 from treedy.index.engine import Engine, checked_method
-from treedy.index.layout import Forest
+from treedy.index.layout import index_at
 from treedy.index.sets import checked_masks
 from treedy.kernels.bits import ONE, bit, lowest_bit
 from treedy.runtime.arguments import checked_budget, checked_integer, checked_tolerance, seed_or_random
@@ -29,12 +29,11 @@ class Effort(NamedTuple):
     threads: int | None
     progress: Progress
 
-    def checked(self) -> "Effort":
+    def checked(self) -> tuple[str, int | None, int | None, Progress]:
         threads = None if self.threads is None else checked_threads(self.threads)
-        return Effort(checked_method(self.method), checked_budget(self.max_visited), threads, self.progress)
+        return checked_method(self.method), checked_budget(self.max_visited), threads, self.progress
 
 
-@within_memory("the batch")
 def count(
     engine: Engine, trees: int | Integers, queries: ArrayLike, any_of: ArrayLike | None, tolerance: float, how: Effort
 ) -> Counts:
@@ -60,7 +59,9 @@ def sample(
     answers = batch.answers
     require_memory(8 * words * len(batch.samples), f"a batch of {len(batch.samples):,} samples")
     drawn = np.zeros((len(answers), size, words), np.uint64)
-    _put_masks(engine.forest, frozen(np.atleast_1d(trees)), batch.samples.reshape(len(answers), size), drawn)
+    _put_masks(
+        engine.pinned_index().address, frozen(np.atleast_1d(trees)), batch.samples.reshape(len(answers), size), drawn
+    )
     samples = drawn[:, :, 0] if words == 1 else drawn
     return Samples(answers["log_count"], answers["log_upper_bound"], answers["visited"], samples, seed)
 
@@ -116,8 +117,9 @@ def _sort_by_tree(trees: Integers, sizes: Integers, places: Integers, turns: Rec
 
 
 @kernel
-def _put_masks(forest: Forest, trees: Integers, positions: Integers, drawn: Words) -> None:
+def _put_masks(index: int, trees: Integers, positions: Integers, drawn: Words) -> None:
     """Write the sets at some positions as masks over the ground set. One tree may stand for all rows."""
+    forest = index_at(index).forest
     for row in range(len(positions)):
         tree = forest.trees[trees[row if len(trees) > 1 else 0]]
         for sample in range(positions.shape[1]):

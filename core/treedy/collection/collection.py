@@ -1,5 +1,6 @@
 """The object that users hold: it checks their input, and calls a method."""
 
+import math
 from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property
 from typing import Any
@@ -9,12 +10,13 @@ from numpy.typing import ArrayLike
 
 from treedy.collection import answering, arrays
 from treedy.collection.arrays import Effort
+from treedy.collection.heaviest_sets import Searcher
 from treedy.collection.results import CountResult, Counts, HeaviestResult, MarginalsResult, SampleResult, Samples
 from treedy.collection.single import FEW_SAMPLES, Asker, fresh_seed
 from treedy.errors import InvalidInputError, quote
 from treedy.index import layout
 from treedy.index.dispatch import Batch
-from treedy.index.engine import Engine, build_tree, checked_method
+from treedy.index.engine import Engine, budget_of, build_tree, checked_method
 from treedy.index.ground import Element, Ground
 from treedy.index.sets import (
     SetList,
@@ -53,6 +55,8 @@ class Collection:
         if not isinstance(engine, Engine):
             raise TypeError("make a Collection with Collection.from_sets, Collection.from_masks or treedy.load")
         self._engine, self._number = engine, number
+        self._asker: Asker | None = None
+        self._searcher: Searcher | None = None
 
     @classmethod
     @within_memory("the collection")
@@ -134,7 +138,7 @@ class Collection:
         """Each set with its log weight, in no particular order."""
         log_weights = self._engine.sets(self._number).log_weights
         for start in range(0, len(log_weights), _ITEMS_AT_ONCE):
-            piece = slice(start, start + _ITEMS_AT_ONCE)
+            piece = np.arange(start, min(start + _ITEMS_AT_ONCE, len(log_weights)))
             yield from zip(self._engine.members(self._number, piece), log_weights[piece].tolist(), strict=True)
 
     def prepare(self, method: str) -> None:
@@ -155,11 +159,13 @@ class Collection:
         max_visited: int | None = None,
     ) -> CountResult:
         """The total weight of the query's subsets, within relative error `tolerance`."""
-        tolerance, mask_of = checked_tolerance(tolerance), self._engine.ground.mask
-        mask, wanted = mask_of(query, "query"), None if any_of is None else mask_of(any_of, "any_of")
-        if method != "auto":
-            self.prepare(method)
-        return self._asker.count(mask, wanted, tolerance, method, max_visited)
+        asker = self._asker or self._new_asker()
+        if method == "auto" and any_of is None:
+            found = asker.ask_usually(query, tolerance, max_visited, 0, 0)
+        else:
+            found = asker.ask(query, tolerance, method, any_of, max_visited, 0, 0)
+        tolerance, log_count, log_upper_bound, visited, count = found
+        return CountResult(count if count == count else None, log_count, log_upper_bound, visited, method, tolerance)
 
     def sample(
         self,
@@ -177,14 +183,20 @@ class Collection:
             size = checked_integer("size", size, 0)
         seed = fresh_seed() if seed is None else seed_or_random(seed)
         if size > FEW_SAMPLES:
-            asks, batch = self._one(query, tolerance, method, any_of, checked_integer("size", size, 0), seed)
+            batch = self._one(query, tolerance, method, any_of, checked_integer("size", size, 0), seed)
             self._engine.answer(method, batch, checked_budget(max_visited))
-            return answering.sample_results(self._engine, batch, method, asks)[0]
-        tolerance, mask_of = checked_tolerance(tolerance), self._engine.ground.mask
-        mask, wanted = mask_of(query, "query"), None if any_of is None else mask_of(any_of, "any_of")
-        if method != "auto":
-            self.prepare(method)
-        return self._asker.sample(mask, wanted, tolerance, method, max_visited, size, seed)
+            return answering.sample_results(self._engine, batch, method)[0]
+        asker = self._asker or self._new_asker()
+        if method == "auto" and any_of is None:
+            found = asker.ask_usually(query, tolerance, max_visited, size, seed)
+        else:
+            found = asker.ask(query, tolerance, method, any_of, max_visited, size, seed)
+        tolerance, log_count, log_upper_bound, visited, count = found[:5]
+        if log_count == -math.inf:
+            raise answering.nothing_to_draw(0)
+        samples = [asker.members(found[5])] if size == 1 else list(map(asker.members, found[5:]))
+        count = count if count == count else None
+        return SampleResult(count, log_count, log_upper_bound, visited, method, tolerance, samples, seed)
 
     def marginals(
         self,
@@ -196,20 +208,23 @@ class Collection:
         max_visited: int | None = None,
     ) -> MarginalsResult:
         """For each element, the probability that a sample holds it, within `tolerance`."""
-        asks, batch = self._one(query, tolerance, method, any_of)
+        batch = self._one(query, tolerance, method, any_of)
         batch = batch._replace(marginals=np.zeros((1, len(self.elements))))
         self._engine.answer(method, batch, checked_budget(max_visited))
         answering.require_weight(batch)
         marginals = dict(zip(self.elements, np.minimum(batch.marginals[0], 1.0).tolist(), strict=True))
-        return MarginalsResult(*answering.fields_of(answering.count_results(batch, method, asks)[0]), marginals)
+        return next(map(MarginalsResult, *answering.count_columns(batch, method), [marginals]))
 
     def heaviest(
         self, query: Elements, size: int = 10, *, any_of: Elements | None = None, max_visited: int | None = None
     ) -> HeaviestResult:
         """The query's `size` heaviest subsets, exactly, heaviest first. Fewer, if no more have a positive weight."""
-        size, mask_of = checked_integer("size", size, 0), self._engine.ground.mask
-        mask, wanted = mask_of(query, "query"), None if any_of is None else mask_of(any_of, "any_of")
-        return self._asker.heaviest(mask, wanted, size, max_visited)
+        if type(size) is not int or size < 0:
+            size = checked_integer("size", size, 0)
+        ground = self._engine.ground
+        mask, wanted = ground.mask(query, "query"), None if any_of is None else ground.mask(any_of, "any_of")
+        self._searcher = searcher = self._searcher or Searcher(self._engine, self._number)
+        return searcher.search(mask, wanted, size, budget_of(checked_budget(max_visited)))
 
     def count_many(
         self,
@@ -249,19 +264,19 @@ class Collection:
     def __repr__(self) -> str:
         return f"<Collection of {self.set_count:,} sets over {len(self.elements):,} elements>"
 
-    @cached_property
-    def _asker(self) -> Asker:
-        return Asker(self._engine, self._number)
+    def _new_asker(self) -> Asker:
+        self._asker = Asker(self._engine, self._number)
+        return self._asker
 
     def _one(
         self, query: Elements, tolerance: float, method: str, any_of: Elements | None, size: int = 0, seed: int = 0
-    ) -> tuple[list[answering.Ask], Batch]:
+    ) -> Batch:
         """A batch of one query, which is ready to be answered."""
         ground, ask = self._engine.ground, (self._number, checked_tolerance(tolerance), any_of is not None, size, seed)
         mask, wanted = ground.mask(query, "query"), 0 if any_of is None else ground.mask(any_of, "any_of")
         batch = answering.named_batch(self._engine, [ask], [mask], [wanted])
         self.prepare(method)
-        return [ask], batch
+        return batch
 
 
 def collection_of(ground: Ground, sets: Sets) -> Collection:

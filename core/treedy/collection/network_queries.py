@@ -35,6 +35,7 @@ class NetworkQueries:
         """A fingerprint of the variables, in order, and of their parent sets and scores. See `Collection.digest`."""
         return self._engine.digest(None)
 
+    @within_memory("the batch")
     def count_many(
         self,
         variables: ArrayLike,
@@ -82,7 +83,7 @@ class NetworkQueries:
     ) -> Counts:
         """`score_orders` for an array with a row of variables' numbers for each order. `log_count` is its score."""
         engine, count = self._engine, len(self._engine.ground.names)
-        rows, how = self._checked_orders(orders), Effort(method, max_visited, threads, progress).checked()
+        rows, how = self._checked_orders(orders), Effort(*Effort(method, max_visited, threads, progress).checked())
         share, budget, work = checked_tolerance(tolerance) / count, budget_of(how.max_visited), 0
         engine.prepare(method, range(count))
         totals, step = np.zeros(len(rows), dispatch.ANSWER), max(1, _WORDS_AT_ONCE // (count * engine.ground.words))

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from treedy.kernels import weight_math
 from treedy.runtime.jit import Floats, Integers, Words
 
 
@@ -49,6 +50,13 @@ class Counts:
     log_count: Floats
     log_upper_bound: Floats
     visited: Integers
+
+    @property
+    def count(self) -> Floats:
+        """The plain counts, as `CountResult` has them: NaN where one is positive and no normal double holds it."""
+        counts = np.array(self.log_count, np.float64)
+        weight_math.make_plain(counts)
+        return counts
 
     def to_array(self) -> Floats:
         """A row for each query: its log count, its log upper bound and the sets visited."""

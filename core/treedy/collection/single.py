@@ -1,34 +1,29 @@
-"""One query at a time, with as little Python as can be: making a batch's arrays would take far longer than the kernel.
+"""One count or sample, with as little Python as can be: two function calls take as long as the query itself.
 
-So the arrays are made once, and kept on a *desk*. A call takes an idle desk, which no other thread then has, writes its
-query there, and reads the answer.
+Making a batch's arrays would take far longer. So they are made once, and kept on a *desk*. A call takes an idle desk,
+which no other thread then has, writes its query there, and reads the answer.
 """
 
-import math
 import os
 import random
 import struct
 from collections import defaultdict
-from functools import cached_property, partial
+from collections.abc import Callable, Iterable
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from treedy.collection import answering
-from treedy.collection.results import CountResult, HeaviestResult, SampleResult, WeightedSet
-from treedy.index import dispatch, heaviest, layout
-from treedy.index.dispatch import NO_BUDGET
-from treedy.index.engine import Engine, budget_of, check_work, entry_point
-from treedy.runtime.arguments import SEEDS, checked_budget
+from treedy.index import dispatch, layout
+from treedy.index.dispatch import ANSWER, METHODS, NO_BUDGET, REQUEST, SLICE
+from treedy.index.engine import Engine, budget_of, check_work, checked_method, entry_point
+from treedy.index.ground import Element
+from treedy.runtime.arguments import SEEDS, checked_budget, checked_tolerance
 from treedy.runtime.jit import frozen
-from treedy.runtime.memory import require_memory
-from treedy.runtime.pinned import Pinned
 
-FEW_SAMPLES = 8  # More than this are named sooner by a kernel than bit by bit.
-_FEW_SETS, _USUAL_MEMBERS = 256, 8  # A desk has room to list this many sets, of this size on average.
-_BYTES_A_LISTED_SET = 400
-_ANSWER = struct.Struct("ddqdq")  # As dispatch.ANSWER, then the plain count and the first sample.
-_weighted_set = partial(tuple.__new__, WeightedSet)  # Skips the constructor, which is written in Python.
+FEW_SAMPLES = 8  # A desk has room for this many. More are named sooner by a kernel than bit by bit.
+_ASKED = 8 * dispatch.Slice._fields.index("arrays")  # From here on, each query writes the desk afresh.
+_write_usual = struct.Struct("q8xq" + "qd8xqQ" + "Q").pack_into  # An x writes zeros: for `auto`, and no `any_of`.
 
 _seeds = random.Random()  # Asking the system for every seed would take longer than the sample.
 fresh_seed = partial(_seeds.getrandbits, (SEEDS - 1).bit_length())
@@ -37,122 +32,104 @@ if hasattr(os, "register_at_fork"):
 
 
 class _Desk:
-    def __init__(self, words: int) -> None:
-        self.words, self.capacity = words, -1
-        # A request as in dispatch.REQUEST, then the query and its `any_of`: numbers if they are one word, else bytes.
-        question = struct.Struct("qdqqQ" + ("QQ" if words == 1 else f"{8 * words}s" * 2))
-        asked, answered = bytearray(question.size), bytearray(_ANSWER.size + 8 * FEW_SAMPLES)
-        self.write, self.read = partial(question.pack_into, asked, 0), partial(_ANSWER.unpack_from, answered)
-        self.masks = np.frombuffer(asked, np.uint64, offset=dispatch.REQUEST.itemsize).reshape(2, words)
-        count_offset = dispatch.ANSWER.itemsize
-        batch = dispatch.NO_BATCH._replace(
-            requests=np.frombuffer(asked, dispatch.REQUEST, 1),
-            queries=frozen(self.masks[:1]),
-            any_of=frozen(self.masks[1:]),
-            answers=np.frombuffer(answered, dispatch.ANSWER, 1),
-            counts=np.frombuffer(answered, np.float64, 1, count_offset),
-            samples=np.frombuffer(answered, np.int64, offset=count_offset + 8),
-        )
-        self.job, self.samples = dispatch.JOBS.pin(dispatch.Job(batch, dispatch.IN_ORDER)), batch.samples.data
+    """One buffer holds a slice, a request, the query and its `any_of`, an answer, the plain count and the samples."""
 
-    def make_room(self, capacity: int) -> None:
-        self.scratch = layout.SCRATCHES.pin(layout.new_scratch(capacity, self.words))
-        self.capacity = capacity
+    def __init__(self, words: int, capacity: int) -> None:
+        places = np.cumsum([SLICE.size, REQUEST.itemsize, 8 * words, 8 * words, ANSWER.itemsize, 8, 8 * FEW_SAMPLES])
+        buffer = np.zeros(places[-1], np.uint8)
+        _, request, query, any_of, answer, count, samples = np.split(buffer, places[:-1])
+        masks = frozen(query.view(np.uint64)[None]), frozen(any_of.view(np.uint64)[None])
+        room = answer.view(ANSWER), count.view(np.float64), samples.view(np.int64), dispatch.NO_BATCH.marginals
+        batch = dispatch.Batch(request.view(REQUEST), *masks, *room)
+        self._job = dispatch.JOBS.pin(dispatch.Job(batch, dispatch.IN_ORDER))
+        self._scratch = layout.SCRATCHES.pin(layout.new_scratch(capacity, words))
+        self.buffer, self.address = buffer.data, buffer.ctypes.data
+        SLICE.pack_into(buffer.data, 0, *dispatch.Slice(self._job.address, self._scratch.address, 0, 1, 0, 0, 0, 0))
 
-    @cached_property
-    def listing(self) -> Pinned[heaviest.Listing]:
-        return self.new_listing(_FEW_SETS, _FEW_SETS * _USUAL_MEMBERS)
-
-    def new_listing(self, sets: int, members: int) -> Pinned[heaviest.Listing]:
-        return heaviest.LISTINGS.pin(heaviest.new_listing(self.masks, sets, members))
+        # The request's tolerance, the answer, the plain count, and for each `size` the samples' positions.
+        results = [struct.Struct(f"8xd{24 + 16 * words}xddqd{size}q") for size in range(FEW_SAMPLES + 1)]
+        self.read = [partial(result.unpack_from, self.buffer, SLICE.size) for result in results]
 
 
-_idle_desks: dict[int, list[_Desk]] = defaultdict(list)  # By the words in a mask.
+_idle_desks: dict[tuple[int, int], list[_Desk]] = defaultdict(list)
+
+
+def _idle(words: int, capacity: int) -> tuple[list[_Desk], Callable[[], _Desk]]:
+    """The idle desks that have enough scratch, and what makes another. Popping is atomic, so no two threads get one."""
+    size = words, 1 << capacity.bit_length()
+    return _idle_desks[size], partial(_Desk, *size)
 
 
 class Asker:
-    """Puts single queries to one tree. Masks are integers over the ground set. `wanted` is None without `any_of`."""
+    """Puts single queries to one tree, given a checked size and seed.
+
+    Both ways of asking return the tolerance, the fields of `ANSWER`, the plain count and the samples' positions.
+    """
 
     def __init__(self, engine: Engine, number: int) -> None:
-        self._engine, self._number, self._words = engine, number, engine.ground.words
-        self._idle, self._capacity = _idle_desks[self._words], engine.capacity("auto")
-        self._index, self._answer_tuned = engine.pinned_index(), entry_point("auto")
-        self._masks = layout.masks_of(engine.forest, number)
+        self._engine, self._number, self._index = engine, number, engine.pinned_index()
+        self._bit_of, self._is_narrow = engine.ground.bit_of, engine.ground.words == 1
+        self._desks = {"auto": _idle(engine.ground.words, engine.capacity("auto"))}
+        self._idle, self._answer = self._desks["auto"][0], entry_point("auto")
+        self._question = struct.Struct("qqq" + "qdqqQ" + f"{8 * engine.ground.words}s" * 2)
+        self._masks, elements = layout.masks_of(engine.forest, number), layout.elements_of(engine.forest, number)
         self._first_words = self._masks[:, 0].data if self._masks.shape[1] == 1 else None
+        self._names = engine.name_array[elements].tolist()
 
-    def count(self, query: int, wanted: int | None, tolerance: float, method: str, budget: int | None) -> CountResult:
-        desk = self._answered(query, wanted, tolerance, method, budget, 0, 0)
-        log_count, log_upper_bound, visited, count, _ = desk.read()
-        self._idle.append(desk)
-        return CountResult(count if count == count else None, log_count, log_upper_bound, visited, method, tolerance)
+    def ask_usually(self, query: Any, tolerance: float, max_visited: Any, size: int, seed: int) -> tuple[Any, ...]:
+        """`ask` by `auto` with no `any_of`. It does the usual case itself, and leaves every doubt to `ask`."""
+        budget, idle, answer = NO_BUDGET if max_visited is None else max_visited, self._idle, self._answer
+        if self._is_narrow and type(query) is list and type(tolerance) is float and type(budget) is int:
+            try:
+                mask = sum(map(self._bit_of, query))  # A repeated name shows as a carry.
+                usual = mask.bit_count() == len(query) and 0.0 <= tolerance <= 1.0 and 0 <= budget <= NO_BUDGET
+                desk = idle.pop() if usual else None
+            except (LookupError, TypeError):
+                desk = None
+            if desk is not None:
+                address = self._index.address
+                _write_usual(desk.buffer, _ASKED, address, budget, self._number, tolerance, size, seed, mask)
+                work, found = answer(desk.address)[1], desk.read[size]()
+                idle.append(desk)
+                if work > budget:
+                    check_work(work, budget)
+                return found
+        return self.ask(query, tolerance, "auto", None, max_visited, size, seed)
 
-    def sample(
-        self, query: int, wanted: int | None, tolerance: float, method: str, budget: int | None, size: int, seed: int
-    ) -> SampleResult:
-        """For at most FEW_SAMPLES."""
-        desk = self._answered(query, wanted, tolerance, method, budget, size, seed)
-        log_count, log_upper_bound, visited, count, position = desk.read()
-        positions = None if size == 1 else desk.samples[:size].tolist()
-        self._idle.append(desk)
-        if log_count == -math.inf:
-            raise answering.nothing_to_draw(0)
-        samples = [self._members(position)] if positions is None else list(map(self._members, positions))
-        plain = count if count == count else None
-        return SampleResult(plain, log_count, log_upper_bound, visited, method, tolerance, samples, seed)
-
-    def heaviest(self, query: int, wanted: int | None, size: int, max_visited: int | None) -> HeaviestResult:
-        budget = NO_BUDGET if max_visited is None else budget_of(checked_budget(max_visited))
-        size, desk = min(size, len(self._masks)), self._desk(query, wanted, 0.0, self._capacity, 0, 0)
-        if size > _FEW_SETS:
-            require_memory(size * _BYTES_A_LISTED_SET, f"a list of {size:,} sets")
-        listing = desk.listing if size <= _FEW_SETS else desk.new_listing(size, size * _USUAL_MEMBERS)
-        corrections, restricted = self._corrections.address, wanted is not None
-        asked = self._index.address, desk.scratch.address, corrections, self._number, restricted, size, budget
-        found, listed, visited = heaviest.search(*asked, listing.address)
-        if visited <= budget and listed > len(listing.value.members):  # The sets are larger than usual.
-            listing = desk.new_listing(found + 1, listed)
-            heaviest.search(*asked, listing.address)
-        _, log_weights, ends, members = listing.value
-        names, starts = self._ground_names[members[:listed]].tolist(), ends[: found + 1].tolist()
-        sets = [names[starts[row] : starts[row + 1]] for row in range(found)]
-        result = HeaviestResult(list(map(_weighted_set, zip(sets, log_weights[:found].tolist(), strict=True))), visited)
-        self._idle.append(desk)
-        check_work(visited, budget)
-        return result
-
-    def _desk(self, query: int, wanted: int | None, tolerance: float, capacity: int, size: int, seed: int) -> _Desk:
-        """A desk with the query on it. Whoever takes it puts it back."""
+    def ask(
+        self,
+        query: Iterable[Element],
+        tolerance: float,
+        method: str,
+        any_of: Iterable[Element] | None,
+        max_visited: int | None,
+        size: int,
+        seed: int,
+    ) -> tuple[Any, ...]:
+        engine, ground, length = self._engine, self._engine.ground, 8 * self._engine.ground.words
+        request = self._number, checked_tolerance(tolerance), any_of is not None, size, seed
+        mask, wanted = ground.mask(query, "query"), 0 if any_of is None else ground.mask(any_of, "any_of")
+        if type(method) is not str or method not in self._desks:
+            engine.prepare(checked_method(method), [self._number])
+            self._desks[method] = _idle(ground.words, engine.capacity(method))
+        index, budget, (idle, new_desk) = (
+            engine.pinned_index(),
+            budget_of(checked_budget(max_visited)),
+            self._desks[method],
+        )
         try:
-            desk = self._idle.pop()  # Atomic, so no two threads get the same one.
+            desk = idle.pop()
         except IndexError:
-            desk = _Desk(self._words)
-        if desk.capacity < capacity:
-            desk.make_room(capacity)
-        if self._words == 1:
-            desk.write(self._number, tolerance, wanted is not None, size, seed, query, wanted or 0)
-        else:
-            masks = query.to_bytes(8 * self._words, "little"), (wanted or 0).to_bytes(8 * self._words, "little")
-            desk.write(self._number, tolerance, wanted is not None, size, seed, *masks)
-        return desk
+            desk = new_desk()
+        masks, code = (mask.to_bytes(length, "little"), wanted.to_bytes(length, "little")), METHODS.index(method)
+        self._question.pack_into(desk.buffer, _ASKED, index.address, code, budget, *request, *masks)
+        work, found = entry_point(method)(desk.address)[1], desk.read[size]()
+        idle.append(desk)
+        check_work(work, budget)
+        return found
 
-    def _answered(
-        self, query: int, wanted: int | None, tolerance: float, method: str, most: int | None, size: int, seed: int
-    ) -> _Desk:
-        budget = NO_BUDGET if most is None else budget_of(checked_budget(most))
-        if method == "auto":
-            index, answer, code, capacity = self._index, self._answer_tuned, None, self._capacity
-        else:
-            engine, answer, code = self._engine, entry_point(method), dispatch.METHODS.index(method)
-            index, capacity = engine.pinned_index(), engine.capacity(method)
-        desk = self._desk(query, wanted, tolerance, capacity, size, seed)
-        work = answer(index.address, desk.job.address, desk.scratch.address, code, 0, 1, budget, 0)[1]
-        if work > budget:
-            self._idle.append(desk)
-            check_work(work, budget)
-        return desk
-
-    def _members(self, position: int) -> list[str]:
-        words, names, members = self._first_words, self._tree_names, []
+    def members(self, position: int) -> list[str]:
+        words, names, members = self._first_words, self._names, []
         mask = int.from_bytes(self._masks[position].tobytes(), "little") if words is None else words[position]
         while mask:
             highest = mask.bit_length() - 1
@@ -160,16 +137,3 @@ class Asker:
             mask ^= 1 << highest
         members.reverse()
         return members
-
-    @cached_property
-    def _tree_names(self) -> tuple[str, ...]:
-        names, elements = self._engine.ground.names, layout.elements_of(self._engine.forest, self._number)
-        return names if len(elements) == len(names) else tuple(names[element] for element in elements.tolist())
-
-    @cached_property
-    def _ground_names(self) -> Any:
-        return self._engine.name_array
-
-    @cached_property
-    def _corrections(self) -> Pinned[Any]:
-        return heaviest.CORRECTIONS.pin(self._engine.corrections[self._number])

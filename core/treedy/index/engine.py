@@ -2,6 +2,7 @@
 
 import functools
 import threading
+from array import array
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
@@ -14,8 +15,9 @@ from treedy.index import digest, dispatch, exact_log_weights, layout
 from treedy.index.exact_log_weights import Corrections
 from treedy.index.ground import Ground
 from treedy.index.layout import Forest, Index, Ranking, Scratch, SetTree
+from treedy.index.members import members_at
 from treedy.index.methods import set_tree, sorted_list, tiny_queries, tuned_build
-from treedy.index.sets import Sets, renumbered, unpacked
+from treedy.index.sets import Sets, renumbered
 from treedy.index.slices import answer_in_slices
 from treedy.kernels import weight_math
 from treedy.kernels.vectors import with_slack
@@ -58,10 +60,10 @@ _thread = _ThreadState()
 
 
 @functools.cache
-def entry_point(method: str) -> Callable[..., tuple[int, int, int]]:
-    """The machine code of `dispatch.answer_pinned` for a method, without Numba's look at the arguments' types."""
-    signature = (*[types.int64] * 3, types.none if method == "auto" else types.int64, *[types.int64] * 4)
-    return dispatch.answer_pinned.compile(signature)  # type: ignore[attr-defined, no-any-return]
+def entry_point(method: str) -> Callable[[int], tuple[int, int, int]]:
+    """The machine code that answers a slice by a method, without Numba's look at the argument's type."""
+    compiled: Any = dispatch.answer_tuned if method == "auto" else dispatch.answer_as_in_paper
+    return compiled.compile((types.int64,))  # type: ignore[no-any-return]
 
 
 class Engine:
@@ -99,10 +101,10 @@ class Engine:
         log_weights = exact_log_weights.restored(entries, weights, self.corrections[number])
         return Sets(layout.elements_of(self.forest, number), layout.masks_of(self.forest, number), log_weights)
 
-    def members(self, number: int, positions: NDArray[Any] | slice) -> list[list[str]]:
-        """The sets at some positions of a tree, by name."""
-        masks = layout.masks_of(self.forest, number)[positions]
-        return unpacked(masks, layout.elements_of(self.forest, number), self.ground.names)
+    def members(self, trees: int | Integers, positions: NDArray[Any]) -> list[list[str]]:
+        """The sets at some positions of one tree, or each of its own tree, by name."""
+        numbers, places = np.array(trees, np.int64, ndmin=1), np.array(positions, np.int64)
+        return members_at(self.pinned_index().address, self.name_array, numbers, places)
 
     @functools.cached_property
     def name_array(self) -> NDArray[Any]:
@@ -124,7 +126,7 @@ class Engine:
         tree = self.forest.trees[number]
         words = int(tree["words"])
         tuned = tree["set_count"] * 8 * (words + 1) + tree["entry_count"] * (layout.ENTRY.itemsize + 8 * words)
-        kept = sum(array.nbytes for array in self.corrections[number])
+        kept = sum(part.nbytes for part in self.corrections[number])
         kept += layout.SLOT.itemsize * int(self.index.tiny.tables[number]["slot_count"])
         built = [name for name in STRUCTURES["hybrid"] if (name, number) in self._built]
         return int(tuned + 8 * tree["element_count"]) + kept + self._bytes_of(built, number)
@@ -184,9 +186,9 @@ class Engine:
 
     def scratch(self, method: str) -> Scratch:
         """This thread's working memory, grown to serve the method."""
-        return self._pinned_scratch(method).value
+        return self.pinned_scratch(method).value
 
-    def _pinned_scratch(self, method: str) -> Pinned[Scratch]:
+    def pinned_scratch(self, method: str) -> Pinned[Scratch]:
         pinned, capacity, words = _thread.scratch, self.capacity(method), self.ground.words
         if pinned is None or len(pinned.value.pending) <= capacity or len(pinned.value.absent) < words:
             if pinned is not None:
@@ -213,11 +215,14 @@ class Engine:
     ) -> int:
         """Fill in a batch whose trees are prepared for the method. Returns the work done."""
         index, job, answer = self.pinned_index(), dispatch.JOBS.pin(dispatch.Job(batch, turns)), entry_point(method)
-        code, budget = None if method == "auto" else dispatch.METHODS.index(method), budget_of(max_visited)
+        code, budget = dispatch.METHODS.index(method), budget_of(max_visited)
 
         def answer_rows(first: int, end: int, left: int, pause: int) -> tuple[int, int, int]:
-            scratch = self._pinned_scratch(method)
-            return answer(index.address, job.address, scratch.address, code, first, end, left, pause)
+            scratch = self.pinned_scratch(method)
+            rows = array(
+                "q", (job.address, scratch.address, first, end, pause, index.address, code, left)
+            )  # A `Slice`.
+            return answer(rows.buffer_info()[0])
 
         work = answer_in_slices(answer_rows, len(batch.queries), budget, threads, progress)
         check_work(work, budget)

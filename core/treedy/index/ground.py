@@ -1,6 +1,8 @@
 """The ground set: the names of the elements, and their bits."""
 
 from collections.abc import Iterable, Sequence
+from itertools import repeat
+from typing import Any
 
 import numpy as np
 
@@ -50,7 +52,7 @@ class Ground:
             check_new_name(name, position)
             if self.position.setdefault(name, position) != position:
                 raise InvalidInputError(f"the element {quote(name)} is listed twice")
-        self._bit_of = {name: 1 << position for position, name in enumerate(self.names[:_TABULATED])}.__getitem__
+        self.bit_of = {name: 1 << position for position, name in enumerate(self.names[:_TABULATED])}.__getitem__
 
     def positions(self, elements: Iterable[Element], role: str) -> list[int]:
         names = element_names(elements, role)
@@ -65,7 +67,7 @@ class Ground:
         """A set of elements as an integer, with bit i for element i."""
         if type(elements) is list:  # The usual case, at C speed. A repeated name shows as a carry.
             try:
-                mask = sum(map(self._bit_of, elements))
+                mask = sum(map(self.bit_of, elements))
                 if mask.bit_count() == len(elements):
                     return mask
             except (KeyError, TypeError):
@@ -74,6 +76,16 @@ class Ground:
         present = np.zeros(len(self.names), np.bool_)
         present[self.positions(elements, role)] = True
         return int.from_bytes(np.packbits(present, bitorder="little").tobytes(), "little")
+
+    def usual_rows(self, lists: Sequence[Any]) -> Words | None:
+        """The masks of lists of distinct and known names, with no Python for each. None if any is something else."""
+        if set(map(type, lists)) != {list}:
+            return None
+        try:
+            rows = self.rows(list(map(sum, map(map, repeat(self.bit_of), lists))))
+        except (KeyError, TypeError, OverflowError):
+            return None
+        return rows if np.bitwise_count(rows).sum() == sum(map(len, lists)) else None
 
     def rows(self, masks: Sequence[int]) -> Words:
         """Integer masks as the rows of an array."""

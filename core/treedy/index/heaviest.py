@@ -14,10 +14,11 @@ import numpy as np
 from treedy.index.exact_log_weights import NO_CORRECTIONS, Corrections, log_weight_at
 from treedy.index.layout import Forest, Query, Scratch, index_at, scratch_at
 from treedy.index.matching import matching, set_query, within
+from treedy.index.members import list_members
 from treedy.kernels import heap, weight_math
-from treedy.kernels.bits import ONE, lowest_bit
+from treedy.kernels.bits import lowest_bit
 from treedy.kernels.vectors import GROUP, onward
-from treedy.runtime.jit import Floats, Integers, Words, inline, kernel, routine
+from treedy.runtime.jit import Floats, Integers, Words, inline, kernel
 from treedy.runtime.pinned import Pinboard
 
 _UNOPENED = 2**32 - 1  # In `scratch.blocks`, where an opened entry has the position of its next set.
@@ -43,9 +44,9 @@ _listing_at, _corrections_at = LISTINGS.reader(), CORRECTIONS.reader()
 
 @kernel
 def search(
-    index: int, scratch: int, corrections: int, number: int, restricted: bool, size: int, budget: int, listing: int
+    index: int, scratch: int, corrections: int, listing: int, number: int, restricted: bool, size: int, budget: int
 ) -> tuple[int, int, int]:
-    """List up to `size` sets of tree `number`. The first three arguments and the last are addresses.
+    """List up to `size` sets of tree `number`. The first four arguments are addresses.
 
     Returns the sets found, their members in all (which are written only as far as there is room), and the visits.
     """
@@ -80,7 +81,8 @@ def _search(
                 heap.push(keys, items, held, min(bound, key), later)
                 held += 1
         else:
-            _list_set(forest, tree, first, key, listing, found)
+            listing.log_weights[found] = key
+            listing.ends[found + 1] = list_members(forest, tree, first, listing.members, listing.ends[found])
             found, first = found + 1, first + 1
         if entry.size == 0:
             position, key = _list_from(entries, entry_masks, tree.words, start, key, query, cursors)
@@ -115,15 +117,3 @@ def _next_match(masks: Words, words: int, first: Any, end: Any, query: Query) ->
             return first + lowest_bit(chosen)
         first += GROUP
     return end
-
-
-@routine
-def _list_set(forest: Forest, tree: Any, position: Any, log_weight: float, listing: Listing, row: int) -> None:
-    count = listing.ends[row]
-    for word in range(tree.words):
-        remaining = forest.masks[tree.first_mask + position * tree.words + word]
-        while remaining:
-            if count < len(listing.members):
-                listing.members[count] = forest.elements[tree.first_element + 64 * word + lowest_bit(remaining)]
-            count, remaining = count + 1, remaining & (remaining - ONE)
-    listing.log_weights[row], listing.ends[row + 1] = log_weight, count

@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 
 from treedy.index.layout import Forest, Query, Scratch
+from treedy.kernels import vectors
 from treedy.kernels.bits import ONE, ZERO, bit, meets
-from treedy.kernels.vectors import GROUP, avoiding_one_word, avoiding_two_words
-from treedy.runtime.jit import Words, inline, routine
+from treedy.kernels.vectors import GROUP
+from treedy.runtime.jit import Floats, Words, inline, routine
 
 # The stopping rules give way by this much, so that rounding does not decide an exact tie.
 ALLOWANCE = 1e-12
@@ -44,11 +45,24 @@ def matching(masks: Words, first: Any, end: Any, words: int, query: Query) -> An
 
 
 @inline
+def matching_weights(masks: Words, weights: Floats, first: Any, end: Any, words: int, query: Query) -> Any:
+    """The weights of the group from `first`, with zero for the sets that do not match. Any from `end` on are junk."""
+    group = vectors.group_at(weights, first)
+    if words == 1:
+        group = vectors.keep_avoiding_one_word(masks, first, query.absent, group)
+        return vectors.keep_meeting_one_word(masks, first, query.wanted, group) if query.restricted else group
+    if words == 2:
+        group = vectors.keep_avoiding_two_words(masks, first, query.absent, group)
+        return vectors.keep_meeting_two_words(masks, first, query.wanted, group) if query.restricted else group
+    return vectors.keep_chosen(matching(masks, first, end, words, query), group)
+
+
+@inline
 def _avoiding(masks: Words, first: int, count: int, words: int, other: Words) -> Any:
     if words == 1:
-        return avoiding_one_word(masks, first, other)
+        return vectors.avoiding_one_word(masks, first, other)
     if words == 2:
-        return avoiding_two_words(masks, first, other)
+        return vectors.avoiding_two_words(masks, first, other)
     return _avoiding_many_words(masks, first, count, words, other)
 
 

@@ -95,6 +95,21 @@ def checked_log_weights(log_weights: ArrayLike, count: int) -> Floats:
 def checked_masks(masks: ArrayLike, elements: int, role: str) -> Words:
     """Users' masks as rows of words, with no bit beyond the ground set. An error's `index` is the first bad row."""
     words = words_for(elements)
+    rows = masks if type(masks) is np.ndarray and masks.dtype.kind == "u" else _integer_array(masks, role)
+    if rows.shape[1:] != (words,) and not (rows.ndim == 1 and (words == 1 or not rows.size)):
+        raise InvalidInputError(f"{role} over {elements} elements must have shape (rows, {words}), not {rows.shape}")
+    if rows.size and rows.dtype.kind == "i" and rows.min() < 0:
+        row = int((rows < 0).argmax()) // words
+        raise at_row(row, f"{role} must be unsigned 64-bit integers, but row {row} is negative")
+    rows, below = frozen(rows.astype(np.uint64, copy=False).reshape(-1, words)), 64 * (words - 1)
+    if below + int(np.bitwise_or.reduce(rows[:, -1])).bit_length() > elements:
+        row = int((rows[:, -1] >= 1 << elements - below).argmax())
+        highest = below + int(rows[row, -1]).bit_length() - 1
+        raise at_row(row, f"{role} use bit {highest} in row {row}, but there are only {elements} elements")
+    return rows
+
+
+def _integer_array(masks: ArrayLike, role: str) -> NDArray[Any]:
     try:
         listed = isinstance(masks, list | tuple) and np.asarray(masks).dtype.kind == "f"  # As [1, 2**63] is.
         rows = np.array(masks, object) if listed else np.asarray(masks)
@@ -104,16 +119,6 @@ def checked_masks(masks: ArrayLike, elements: int, role: str) -> Words:
         raise InvalidInputError(f"{role} must be an array of 64-bit words: {error}") from None
     if rows.size and rows.dtype.kind not in "ui":
         raise InvalidInputError(f"{role} must be unsigned 64-bit integers, not {rows.dtype} values")
-    if rows.shape[1:] != (words,) and not (rows.ndim == 1 and (words == 1 or not rows.size)):
-        raise InvalidInputError(f"{role} over {elements} elements must have shape (rows, {words}), not {rows.shape}")
-    if rows.size and rows.dtype.kind == "i" and rows.min() < 0:
-        row = int((rows < 0).argmax()) // words
-        raise at_row(row, f"{role} must be unsigned 64-bit integers, but row {row} is negative")
-    rows, below = frozen(rows.astype(np.uint64, copy=False).reshape(-1, words)), 64 * (words - 1)
-    if below + int(rows[:, -1].max(initial=0)).bit_length() > elements:
-        row = int((rows[:, -1] >= 1 << elements - below).argmax())
-        highest = below + int(rows[row, -1]).bit_length() - 1
-        raise at_row(row, f"{role} use bit {highest} in row {row}, but there are only {elements} elements")
     return rows
 
 

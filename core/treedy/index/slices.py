@@ -29,16 +29,23 @@ AnswerRows = Callable[[int, int, int, int], tuple[int, int, int]]
 
 def answer_in_slices(answer: AnswerRows, rows: int, budget: int, threads: int | None, progress: Progress) -> int:
     """Returns the work done. If that is above the budget, some rows have no answer."""
-    reached, work, effort = answer(0, rows, budget, FIRST_SLICE)
+    reached, work, effort = answer(0, rows, budget, LONGEST_SLICE if threads == 1 else FIRST_SLICE)
     if reached == rows or work > budget:
         return work
     row_effort = effort / reached
     worthwhile = min(int((rows - reached) * row_effort / WORTH_A_THREAD), rows - reached)
     threads = min(threads or cpu_limit(), worthwhile) if worthwhile > 1 else 1
-    return _Remainder(answer, range(reached, rows), budget - work, threads, row_effort).finish(progress) + work
+    if threads > 1:
+        return work + _SharedRows(answer, range(reached, rows), budget - work, threads, row_effort).finish(progress)
+    while reached < rows and work <= budget:
+        if effort > LONGEST_SLICE:
+            progress(STAGE, reached, rows)
+        reached, more, effort = answer(reached, rows, budget - work, LONGEST_SLICE)
+        work += more
+    return work
 
 
-class _Remainder:
+class _SharedRows:
     """The rows that are left of a long batch. The caller's thread and its helpers each take a share at a time."""
 
     def __init__(self, answer: AnswerRows, rows: range, budget: int, threads: int, row_effort: float) -> None:
@@ -88,10 +95,9 @@ class _Remainder:
     def _take_share(self) -> tuple[int, int]:
         """Shares shrink towards the end, so that the threads finish together."""
         with self._lock:
-            first, size = self._untaken, self._end - self._untaken
-            if self._threads > 1:
-                effort = min(max(size * self._row_effort / (2 * self._threads), SHORTEST_SLICE), LONGEST_SLICE)
-                size = min(size, int(effort / self._row_effort) + 1)
+            first, left = self._untaken, self._end - self._untaken
+            effort = min(max(left * self._row_effort / (2 * self._threads), SHORTEST_SLICE), LONGEST_SLICE)
+            size = min(left, int(effort / self._row_effort) + 1)
             self._untaken += size
         return first, first + size
 

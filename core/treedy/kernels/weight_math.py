@@ -108,6 +108,13 @@ def plain(log_weight: float) -> float:
 
 
 @kernel
+def make_plain(log_weights: Floats) -> None:
+    """Replace each by its `plain` weight."""
+    for index in range(len(log_weights)):
+        log_weights[index] = plain(log_weights[index])
+
+
+@kernel
 def from_logs(log_weights: Floats, levels: Floats) -> None:
     """The level of each of some positive weights."""
     for index in range(len(log_weights)):

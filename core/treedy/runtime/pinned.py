@@ -41,11 +41,19 @@ class Pinboard(Generic[Value]):
 
     def reader(self) -> Callable[[int], Value]:
         """The function with which a kernel turns an address back into the tuple."""
+        return _reader(self._type)
 
-        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            return builder.load(builder.inttoptr(arguments[0], context.get_value_type(self._type).as_pointer()))
 
-        return intrinsic(lambda context, address: (self._type(types.int64), generate))  # type: ignore[no-any-return]
+def integers_reader(example: Value) -> Callable[[int], Value]:
+    """As `Pinboard.reader`, for a tuple of integers that Python has written to memory itself, as 64-bit words."""
+    return _reader(numba.typeof(example))
+
+
+def _reader(kind: Any) -> Callable[[int], Any]:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(builder.inttoptr(arguments[0], context.get_value_type(kind).as_pointer()))
+
+    return intrinsic(lambda context, address: (kind(types.int64), generate))  # type: ignore[no-any-return]
 
 
 def _words_in(value: Any) -> int:

@@ -74,6 +74,11 @@ def test_orders_against_brute_force(count, monkeypatch):
         network.score_many(orders, 0.1, max_visited=found.visited.sum() - 1)
 
 
+def test_plain_counts_are_those_of_single_calls():
+    collection = treedy.Collection.from_sets({("a",): np.log(200), ("b",): 5000}, log=True)
+    assert np.array_equal(collection.count_many([0, 1, 2]).count, [0, 200, np.nan], equal_nan=True)
+
+
 def test_empty_batches(network):
     assert network.count_many([], []).to_array().shape == network.score_many([]).to_array().shape == (0, 3)
     assert network.sample_many([], [], size=2).samples.shape == (0, 2)

@@ -78,7 +78,7 @@ def _is_sound(forest: Forest, log_weights: Floats) -> bool:
 
 @inline
 def _entries_are_sound(forest: Forest, tree: Any) -> bool:
-    """Blocks lie within the sets, lists end, and the branches lead to the later lists, one each, in their order."""
+    """The first entry is a block, blocks lie within the sets, lists end, and branches lead to later lists, in turn."""
     entries = forest.entries[tree.first_entry : tree.first_entry + tree.entry_count]
     masks = forest.entry_masks[tree.first_entry_mask :]
     unclaimed = 0  # Within the list that the latest branch leads to.
@@ -97,4 +97,4 @@ def _entries_are_sound(forest: Forest, tree: Any) -> bool:
             unclaimed += 1
             if entry.start != unclaimed or entry.start <= position:
                 return False
-    return bool(entries[-1].potential == -math.inf and (tree.positive_count == 0 or entries[0].potential > -math.inf))
+    return bool(entries[-1].potential == -math.inf and (tree.positive_count == 0 or entries[0].size > 0))

@@ -15,7 +15,7 @@ from treedy.kernels.bits import ONE, ZERO, bit_count
 from treedy.runtime.jit import Records, frozen, inline, kernel
 
 LARGEST = 3  # Elements in a set that may be tabulated.
-SHARE = 16  # A table has at most one slot for this many sets, to keep within a byte a set,
+SHARE = 8  # A table has at most one slot for this many sets, to keep within two bytes a set,
 ALWAYS = 256  # or this many slots.
 FEWEST = 512  # A tree with fewer sets is scanned as quickly.
 _CHOOSE = np.array([[math.comb(elements, size) for elements in range(65)] for size in range(LARGEST + 1)])

@@ -26,8 +26,8 @@ class Shape(NamedTuple):
     """The sizes that trade vector work against walking."""
 
     head: int = 64  # Sets in a node's first block.
-    block: int = 128  # Sets in each later block.
-    leaf: int = 1024  # Sets left at which a node stops choosing pivots.
+    block: int = 256  # Sets in each later block.
+    leaf: int = 4096  # Sets left at which a node stops choosing pivots.
 
 
 SHAPE = Shape()
