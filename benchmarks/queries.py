@@ -20,6 +20,8 @@ class Options(NamedTuple):
     quick: bool
     tables: Path
     scratch: Path
+    released: Path | None = None  # A checkout of an earlier version, to race.
+    prototype: Path | None = None  # The design prototype of the tuned tree, to race.
 
 
 class Queries(NamedTuple):
@@ -48,6 +50,12 @@ def fresh_masks(elements: int, sizes: Sequence[int], each: int, without: int | N
     present = np.zeros((len(keys), -(-elements // 64) * 64), np.bool_)
     present[:, :elements] = keys.argsort(axis=1).argsort(axis=1) < random.permutation(np.repeat(sizes, each))[:, None]
     return np.packbits(present, axis=1, bitorder="little").view(np.uint64)
+
+
+def fresh_names(names: Sequence[str], size: int, count: int, without: int) -> list[list[str]]:
+    others = np.delete(np.array(names, object), without)
+    lists: list[list[str]] = others[random.random((count, len(others))).argsort(axis=1)[:, :size]].tolist()
+    return lists
 
 
 def fresh(owner: treedy.Collection | treedy.Network, each: int, sizes: Sequence[int] = (), stride: int = 5) -> Queries:
@@ -81,5 +89,9 @@ def check(queries: Queries, log_counts: Floats, tolerance: float, by_brute_force
     for at, row in enumerate(rows[:by_brute_force]):
         _, masks, log_weights = engine.sets(queries.trees[row])
         exact[at] = np.logaddexp.reduce(log_weights[((masks & ~queries.masks[row]) == 0).all(axis=1)])
-    if np.any(log_counts[rows] > exact + 1e-8) or np.any(log_counts[rows] < exact + np.log1p(-tolerance) - 1e-8):
+    check_counts(log_counts[rows], exact, tolerance)
+
+
+def check_counts(log_counts: Floats, exact: Floats, tolerance: float) -> None:
+    if np.any(log_counts > exact + 1e-8) or np.any(log_counts < exact + np.log1p(-tolerance) - 1e-8):
         raise AssertionError(f"an answer is outside the tolerance of {tolerance}")
