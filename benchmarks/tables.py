@@ -109,9 +109,13 @@ def _learn(options: Options, table: Path, *flags: str) -> Row:
 
 def many_rows(options: Options) -> Iterator[Row]:
     path = options.scratch / "table.csv"
-    treedy.learn(_linear_values(100, 4), seed=1)  # Compiles.
+    _write(path, _linear_values(20_000, 4), "%.6f")
+    treedy.learn(path, seed=1)  # Compiles.
+    treedy.score_table(treedy.read_table(path))
     for rows in (100_000,) if options.quick else (100_000, 1_000_000):
         _write(path, _linear_values(rows), "%.6f")
+        seconds, _ = timed(lambda: treedy.score_table(treedy.read_table(path)))
+        yield {"what": "file to scores, 40 measurements", "rows": rows, "seconds": seconds}
         yield {"what": "file to report, 40 measurements", "rows": rows} | _learn(options, path)
 
 
