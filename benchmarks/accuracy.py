@@ -12,8 +12,8 @@ from matplotlib.figure import Figure
 
 import treedy
 from benchmarks.queries import Options, Row, timed
-from treedy.inference.dags.space import members_of
 from treedy.runtime.jit import Floats
+from treedy.scoring.members import members_of
 
 SCORES = {"Sachs": "sachs_1000_1.BDeu", "Wine": "wine.BIC.3", "Boston": "boston.jkl"}
 SAMPLERS = {"block sampler": "#17694a", "untuned block sampler": "#2864c8", "order-MCMC": "#c85200"}

@@ -35,7 +35,7 @@ _FOR_SCORES = ("forbidden", "required", "tiers", "knowledge", "prune")
 
 class Prepared(NamedTuple):
     source: Table | Network
-    options: dict[str, Any]  # For `table_families`, or for `network_families`.
+    options: dict[str, Any]  # For `TableScoring`, or for `network_families`.
 
 
 def prepared(

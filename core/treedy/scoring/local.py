@@ -1,7 +1,7 @@
 """The log weights of parent sets: a score, the prior on their size, and what is known beforehand."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,14 +11,14 @@ from treedy.index.subsets import rank_steps, singletons, subset_count, subset_ma
 from treedy.runtime.jit import Floats
 from treedy.runtime.limits import MAX_LOG_WEIGHT
 from treedy.runtime.threads import run_tasks
+from treedy.runtime.workers import Report
 from treedy.scoring.discrete import DiscreteScore
 from treedy.scoring.gaussian import GaussianScore
 from treedy.scoring.knowledge import Knowledge
-from treedy.scoring.set_score import NO_PARENT, SetScore, score_families
+from treedy.scoring.set_score import NO_PARENT, SetScore, Task, score_families
 from treedy.tables.table import Table
 
 PRIORS = ("fair", "uniform")
-Report = Callable[[int], None]
 
 
 class LocalScores:
@@ -44,12 +44,14 @@ class LocalScores:
         walking = self._whole.memory_needed(parents + 1, threads) * (1 + bool(self._rows))
         return walking + 8 * subset_count(self.count, parents + 1)
 
-    def set_scores(self, size: int, threads: int, report: Report) -> Floats:
-        """f, on all rows, of each set of up to `size` + 1 columns. With it, `family` gives sets of up to `size`."""
-        scores = np.empty(subset_count(self.count, size + 1))
-        scores[0], steps = self._whole.empty, rank_steps(self.count, size + 1)
-        run_tasks(self._whole.walks(np.arange(self.count), range(self.count), steps, scores), threads, report)
-        return scores
+    def walks(self, size: int, firsts: Sequence[int], scores: Floats) -> list[Task]:
+        """Tasks that write f, on all rows, of the sets of up to `size` + 1 columns that start with one of `firsts`.
+
+        With all of those, `family` gives the sets of up to `size` parents. The empty set goes with column 0.
+        """
+        if 0 in firsts:
+            scores[0] = self._whole.empty
+        return self._whole.walks(np.arange(self.count), firsts, rank_steps(self.count, size + 1), scores)
 
     def family(self, child: int, size: int, set_scores: Floats, report: Report) -> Sets:
         """All of a variable's allowed sets of up to `size` parents. An exception from `report` stops the work."""

@@ -28,6 +28,7 @@ def learn(
     tolerance: Annotated[float, typer.Option(min=0, max=1, help="Of pruning, or of an order's score.")] = 0.01,
     method: Method = "auto",
     seed: Seed = None,
+    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Of a Dask cluster to run on.")] = None,
     **scoring: Any,
 ) -> None:
     """Learn which variables are linked, which way, and how surely."""
@@ -49,6 +50,7 @@ def learn(
             tolerance=tolerance,
             method=method,
             seed=seed,
+            scheduler=scheduler,
             progress=progress,
             **options.keywords(data),
         )

@@ -21,7 +21,7 @@ _LISTED = 8  # Columns that are named on one line,
 _LINES = 6  # and lines for each kind.
 _COUNTS = {r"^[\d,]+": "many", r"only \d+": "few", r" from .*": ""}
 _READING = ("header", "arities", "missing", "decimal", "sheet", "bins", "weights", "interventions")
-_SCORING = ("max_parents", "score", "ess", "prior")
+_SCORING = ("max_parents", "score", "ess", "prior", "search")
 _FOR_SCORES = ("forbid", "require", "tier", "knowledge", "decimal", "threads")
 
 
@@ -39,6 +39,9 @@ class Scoring:
     )
     ess: Annotated[float, typer.Option(help="The equivalent sample size of BDeu.")] = 1.0
     prior: Annotated[str, typer.Option(help="fair, which is 1 / C(n - 1, size) for a parent set, or uniform.")] = "fair"
+    search: Annotated[
+        str, typer.Option(help="full scores every set, grown only likely ones. auto: full if it can.")
+    ] = "auto"
     forbid: Annotated[list[str] | None, _repeatable("'A->B'", "Forbid an arc, or those in a from,to file.")] = None
     require: Annotated[list[str] | None, _repeatable("'A->B'", "Require an arc, or those in a from,to file.")] = None
     tier: Annotated[list[str] | None, _repeatable("A,B", "No arc goes from a tier to an earlier one.")] = None
@@ -163,6 +166,7 @@ def score(
     table: Annotated[Path, typer.Argument(metavar="TABLE", help="One row an observation, one column a variable.")],
     output: Output,
     prune: Annotated[float, typer.Option(help="Drop sets that move the posterior by at most this in all.")] = 0.0,
+    seed: Annotated[int, typer.Option(min=0, help="Fixes a search space that grows.")] = 0,
     **scoring: Any,
 ) -> None:
     """Score every parent set of every variable of a data table."""
@@ -179,7 +183,9 @@ def score(
     if for_jkl:
         data = _named_for_jkl(data)
     with progress_bars() as progress:
-        network = treedy.score_table(data, prune=prune, progress=progress, **keywords)
+        network = treedy.score_table(data, prune=prune, seed=seed, progress=progress, **keywords)
+    if search := network.scoring.get("search"):
+        say(search["note"])
     write(network, output)
 
 

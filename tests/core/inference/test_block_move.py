@@ -10,10 +10,11 @@ import pytest
 
 from tests import exact_dags
 from tests.samples import network_of, random_families
-from treedy.inference.dags import chain, space, wide_numbers
+from treedy.inference.dags import chain, space
 from treedy.inference.dags.block import Affinity
 from treedy.inference.dags.crossing import CLEAR_GAIN, crossed
 from treedy.inference.dags.start import first_dag
+from treedy.inference.dags.weights import weights_of
 from treedy.inference.estimates import named_dags, numbered_dags
 
 DRAWS = 25_000
@@ -29,7 +30,7 @@ def walked(families, sizes, *, always_accept=False, draws=DRAWS):
     affinity = Affinity(np.array(sizes), everyone, np.tile(everyone, (len(families), 1)))
     start = first_dag(laid_out, list(families), np.random.default_rng(1))
     leg = chain.Leg(start, affinity, 16 * draws, draws, 7, always_accept)
-    return laid_out, chain.walk(laid_out, space.weights_of(laid_out), leg, np.zeros(2, np.int64))
+    return laid_out, chain.walk(laid_out, weights_of(laid_out), leg, np.zeros(2, np.int64))
 
 
 def misfit(families, sizes, **options):
@@ -69,14 +70,21 @@ def test_the_chain_has_the_distribution_of_all_dags(case, sizes):
     assert misfit(CASES[case], sizes) < 4
 
 
+@pytest.mark.parametrize("case", ["folded", "far apart"])
+def test_it_has_with_runs_and_unread_tails(case, monkeypatch):
+    monkeypatch.setattr(space, "SHORTEST_RUN", 1)
+    assert misfit(CASES[case], [3]) < 4
+
+
 @pytest.mark.parametrize("case", ["flat", "far apart"])
 def test_it_has_not_without_the_acceptance_step(case):
     assert misfit(CASES[case], [3], always_accept=True) > 10
 
 
 @pytest.mark.parametrize("sizes", [[4], [9]])
-def test_large_sets_and_long_tails(sizes):
+def test_large_sets_and_long_tails(sizes, monkeypatch):
     """Sets of over four parents take two words, and most of the many light ones are folded or never read."""
+    monkeypatch.setattr(space, "SHORTEST_RUN", 10)
     names, draw = "abcdefghi", random.Random(3)
     families = {
         child: {
@@ -90,6 +98,7 @@ def test_large_sets_and_long_tails(sizes):
     exact = exact_dags.arcs(families)[laid_out.arc_parents, laid_out.arc_children]
     assert walk.arcs == pytest.approx(exact, abs=0.015)
     assert laid_out.parents.shape[1] == 2
+    assert len(laid_out.stems) > 2 * len(names)
     assert len(laid_out.cores) < len(laid_out.parents)
 
 
@@ -99,13 +108,6 @@ def test_inclusion_exclusion_agrees_with_enumeration(case):
     for dag, probability in exact_dags.distribution(families).items():
         expected += probability * np.array([[parent in parents for parents in dag] for parent in families])
     assert exact_dags.arcs(families) == pytest.approx(expected, abs=1e-6)
-
-
-def test_wide_numbers_hold_their_logs():
-    logs = np.array([0.0, -1.0, -1e9, 700.0, 1e12])
-    mantissas, exponents = wide_numbers.from_logs(np.append(logs, -np.inf))
-    assert np.log(mantissas[:-1]) + exponents[:-1] * math.log(2) == pytest.approx(logs, rel=1e-14, abs=1e-14)
-    assert mantissas[-1] == 0
 
 
 def test_crossing_takes_only_the_clear_gains():

@@ -8,7 +8,7 @@ import pytest
 import treedy
 from tests.core.scoring import reference
 from tests.samples import close_to, scores_of, table_of
-from treedy.learning.families import TableScoring
+from treedy.learning.table_scoring import TableScoring
 
 SCORES = ["bdeu", "bic", "bge", "mixed"]
 ROWS = 700
@@ -74,7 +74,7 @@ def test_the_design_is_recorded():
 def test_extended_sets_score_as_in_full(score, kind):
     table = designed_table(columns_for(score), **design_of(kind))
     options = {"score": score, "max_parents": 3, "required": [("a", "d")], "forbidden": [("b", "c")], "prior": "fair"}
-    local, full = pickle.loads(pickle.dumps(TableScoring(table, **options).local)), scores_of(table, **options)
+    local, full = pickle.loads(pickle.dumps(TableScoring(table, 1, **options)._local)), scores_of(table, **options)
     for child, name in enumerate("abcde"):
         p, q, r = [other for other in range(5) if other != child][:3]
         sets = [[-1, -1, -1], [p, -1, -1], [q, -1, -1], [r, p, -1], [q, r, -1], [p, q, r]]

@@ -7,7 +7,7 @@ import pytest
 
 import treedy
 from tests.samples import JKL, close_to, content_of, loads, scores_of, table_of
-from treedy.learning.families import network_families, table_families
+from treedy.learning.families import network_families
 from treedy.learning.score_table import network_of
 from treedy.scoring.knowledge import Knowledge
 
@@ -146,7 +146,7 @@ def test_pruning_comes_after_knowledge():
     network = treedy.score_table(table, required=required, prune=0.3)
     assert content_of(network) == close_to(content_of(treedy.score_table(table, required=required).prune(0.3)))
     assert network.set_count < treedy.score_table(table, required=required).set_count
-    assert content_of(network_of(table_families(table, required=required, prune=0.3))) == content_of(network)
+    assert treedy.learn(table, required=required, prune=0.3, steps=1).scoring == network.scoring
     assert network_families(network, required=required, forbidden=["sex->age"], prune=0.1).scoring["prune"] == 0.4
     with pytest.raises(treedy.InvalidInputError, match="are pruned, and requiring 'sex' -> 'age'"):
         network_families(network, required=["sex->age"])

@@ -7,8 +7,9 @@ least precise. Each chain follows its own arcs, so that the chains do not all ov
 import numpy as np
 
 from treedy.inference.dags.block import Affinity
-from treedy.inference.dags.space import Members, Space
+from treedy.inference.dags.space import Space
 from treedy.runtime.jit import Floats, Integers
+from treedy.scoring.members import Members
 
 LOCAL_SHARE = 0.3  # The pull of the arcs that a variable would choose if cycles were allowed.
 NEIGHBOURS, STRANGERS = 248, 8  # In a row of the table. Strangers are uniform, so that any block can be chosen.
@@ -21,7 +22,7 @@ def local_arcs(space: Space) -> Floats:
     """The probability of each arc if every variable chose its parents alone, times LOCAL_SHARE."""
     firsts = space.first_sets[space.first_groups]
     with np.errstate(under="ignore"):
-        weights = np.exp(space.log_weights - np.repeat(space.log_totals[space.first_groups[:-1]], np.diff(firsts)))
+        weights = np.exp(space.log_weights - np.repeat(space.peaks, np.diff(firsts)))
     weights *= np.repeat(LOCAL_SHARE / np.add.reduceat(weights, firsts[:-1]), np.diff(firsts))
     return np.sum([np.bincount(arcs, weights, len(space.arc_parents) + 1)[:-1] for arcs in space.arcs.T], axis=0)
 

@@ -19,15 +19,15 @@ def best_dag(
     space: Space, samples: SetNumbers, random: np.random.Generator, workers: Workers, progress: Progress
 ) -> SetNumbers:
     """At least as good as every sample."""
-    cores, core_sets = cores_only(space)  # Any other set is lighter than a subset, so no best DAG has it.
-    core_of_group, walker = np.argsort(core_sets).astype(np.int32), Walker(cores, random, workers)
+    cores = cores_only(space)  # Any other set is lighter than a subset, so no best DAG has it.
+    walker = Walker(cores, random, workers)
     shares = np.array_split(samples, min(SEARCHES, len(samples)))
     tops = np.array([share[space.log_weights[share].sum(axis=1).argmax()] for share in shares])
-    starts = list(core_of_group[np.searchsorted(space.first_sets, tops, side="right") - 1])
+    starts = list(np.searchsorted(space.first_sets, tops, side="right").astype(np.int32) - 1)
     nothing = np.zeros(len(space.arc_parents))
     affinities = [walker.affinity(arcs_of(cores, dag), nothing, LARGEST_BLOCK, 0.0) for dag in starts]
     moves = max(MOVES_A_VARIABLE * space.variable_count, FEWEST_MOVES)
     found = starts + walker.anneal(
         starts, affinities, moves, lambda _: progress("Finding the best DAG", 0, None), POWERS
     )
-    return core_sets[found[cores.log_weights[np.array(found)].sum(axis=1).argmax()]].astype(np.int32)
+    return space.first_sets[found[cores.log_weights[np.array(found)].sum(axis=1).argmax()]].astype(np.int32)

@@ -9,10 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from treedy.inference.dags.space import SLOTS, Members
+from treedy.inference.dags.space import SLOTS
 from treedy.inference.dags.wide_numbers import LANES
 from treedy.kernels.random_numbers import uniform
 from treedy.runtime.jit import Floats, Integers, Words, inline, routine
+from treedy.scoring.members import Members
 
 MAX_BLOCK = 12  # A move's cost doubles with each member.
 UNKNOWN = 1 << 15  # A label that has not been found yet.
@@ -35,27 +36,28 @@ class Work(NamedTuple):
     labels: Members  # By variable. The padding's is 0.
     labelled: Members  # A count, then the variables whose labels are known.
     stack: Members
-    block: Integers  # This and the next six are by member.
-    unread: Integers  # The first of its groups that has not been read.
-    ends: Integers  # Of its part of `usable`.
+    block: Integers  # This and the next five are by member.
+    ends: Integers  # Where its part of `usable` ends.
     needs: Integers
     kept: Integers  # Its parent set,
     drawn: Integers  # and the one proposed.
     order: Integers
-    usable: Integers  # Of each variable, the groups read that close no cycle by themselves: group << 16 | needs.
+    usable: Integers  # Member after member, what counts for it: a place in the weights << 16 | its needs.
     mantissas: Floats  # [subset of the other members, member]: the weight of its groups that need only the subset.
     exponents: Floats
     total_mantissas: Floats  # By subset: the weight of all its orders.
     total_exponents: Floats
 
 
-def new_work(dag: Words, group_count: int, seed: int) -> Work:
+def new_work(dag: Words, most_groups: int, seed: int) -> Work:
     count, cells = len(dag), 2 ** (MAX_BLOCK - 1) * lanes_for.py_func(MAX_BLOCK)  # type: ignore[attr-defined]
     labels = np.append(np.full(count, UNKNOWN, np.uint16), np.uint16(0))
     lists = np.zeros(count + 2, np.uint16), np.empty(SLOTS * (dag.size + dag.shape[1]) + 1, np.uint16)
-    by_member = (np.zeros(MAX_BLOCK, np.int64) for _ in range(7))
+    by_member = (np.zeros(MAX_BLOCK, np.int64) for _ in range(6))
     tables = (np.empty(size) for size in (cells, cells, 2**MAX_BLOCK, 2**MAX_BLOCK))
-    return Work(np.array([seed], np.uint64), dag, labels, *lists, *by_member, np.empty(group_count, np.int64), *tables)
+    return Work(
+        np.array([seed], np.uint64), dag, labels, *lists, *by_member, np.empty(most_groups + 1, np.int64), *tables
+    )
 
 
 @inline

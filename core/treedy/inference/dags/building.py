@@ -18,13 +18,19 @@ def space_of(
     def family(variable: int) -> Family:
         return family_of(pruned(sets_of(variable), NEGLIGIBLE / count), count)
 
-    families, sets, width, pool = [], 0, 0, ThreadPool(threads)
+    families, sizes, width, pool = [], [], 0, ThreadPool(threads)
     try:
         for each in pool.map(family, range(count)):
             families.append(each)
-            sets, width = sets + len(each.members), max(width, each.members.shape[1])
-            require_memory(sets * (100 + 10 * width), f"sampling from {sets:,} parent sets", max_memory)
+            sizes.append(len(each.members))
+            width = max(width, each.members.shape[1])
+            require_space(sizes, width, max_memory)
             progress("Arranging parent sets", len(families), count)
     finally:
         pool.shutdown(cancel_futures=True)
     return joined(families)
+
+
+def require_space(sizes: list[int], width: int, max_memory: int | None) -> None:
+    """For so many sets of each variable, of up to `width` parents."""
+    require_memory(sum(sizes) * (100 + 10 * width), f"sampling from {sum(sizes):,} parent sets", max_memory)

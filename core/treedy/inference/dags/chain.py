@@ -5,10 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from treedy.inference.dags.block import Affinity, Work, choose_block, forget_labels, fraction, new_work
+from treedy.inference.dags.block import MAX_BLOCK, Affinity, Work, choose_block, forget_labels, fraction, new_work
 from treedy.inference.dags.proposals import VOID, present_ways, propose
-from treedy.inference.dags.space import Space, Weights
+from treedy.inference.dags.space import Space
 from treedy.inference.dags.sums import count_subsets, sum_orders
+from treedy.inference.dags.weights import Weights
 from treedy.runtime.jit import Floats, Integers, inline, kernel
 from treedy.runtime.threads import DONE, STOP
 
@@ -37,7 +38,7 @@ class Walk(NamedTuple):
 
 
 def walk(space: Space, weights: Weights, leg: Leg, signals: Integers) -> Walk:
-    work = new_work(space.parents[leg.start], len(space.cores), leg.seed)
+    work = new_work(space.parents[leg.start], int(np.sort(np.diff(space.first_groups))[-MAX_BLOCK:].sum()), leg.seed)
     snapshots = np.empty((leg.snapshots, len(leg.start)), np.int32)
     seen = Walk(np.zeros(len(space.arc_parents) + 1), snapshots, np.zeros(CELLS + 1, np.int64))
     since = np.zeros(len(leg.start), np.int64)

@@ -8,9 +8,10 @@ from numpy.typing import NDArray
 
 from treedy.inference.dags import scouting
 from treedy.inference.dags.chain import SetNumbers
-from treedy.inference.dags.walker import Report, Walker
+from treedy.inference.dags.walker import Walker
 from treedy.inference.diagnostics import batch_errors
 from treedy.runtime.jit import Floats
+from treedy.runtime.workers import Report
 
 KEPT_ROUNDS = 6
 FOCUS = 0.7  # The share of the blocks that start where the errors are largest.
@@ -36,7 +37,7 @@ class Ensemble:
 
     def advance(self, moves: int, largest_block: int, snapshots: int, report: Report) -> None:
         affinities = [self.walker.affinity(arcs, self.errors, largest_block, FOCUS) for arcs in self.arcs]
-        walks = self.walker.walk(self.dags, affinities, moves, report, snapshots=snapshots)
+        walks = self.walker.walk(self.dags, affinities, moves, snapshots, report)
         self.dags = [walk.snapshots[-1] for walk in walks]
         self._record(
             Round(moves, np.stack([each.arcs for each in walks]), np.stack([each.snapshots for each in walks]))
@@ -47,10 +48,11 @@ class Ensemble:
         disputed = self.disputed
         width = len(np.union1d(self.space.arc_parents[disputed], self.space.arc_children[disputed]))
         affinities = [self.walker.affinity(arcs, 1.0 * disputed, SCOUTS_BLOCK, 1.0) for arcs in self.arcs]
-        self.dags, gained = scouting.scouted(
+        dags, gained = scouting.scouted(
             self.walker, self.dags, affinities, width or self.space.variable_count, scouts, report
         )
-        if gained:
+        if gained or not self.rounds:
+            self.dags = dags
             self.rounds.clear()
         return gained
 

@@ -5,13 +5,12 @@ random sink again and again. That choice has the chance 1 / ways, where *ways* m
 proposal is accepted with the probability old ways / new ways.
 """
 
-import math
-
 import numpy as np
 
 from treedy.inference.dags.block import Work, below, fraction, needs_of
-from treedy.inference.dags.space import Space, Weights
+from treedy.inference.dags.space import Space
 from treedy.inference.dags.sums import cell_of, weight_as_last
+from treedy.inference.dags.weights import Weights
 from treedy.inference.dags.wide_numbers import power_of_two
 from treedy.kernels.bits import bit_count, lowest_bit
 from treedy.runtime.jit import inline
@@ -72,22 +71,33 @@ def _draw_last(work: Work, subset: int, size: int) -> int:
 
 @inline
 def _draw_group(space: Space, weights: Weights, work: Work, member: int, earlier: int, size: int) -> int:
-    cell, variable = cell_of(member, earlier, size), work.block[member]
+    cell, place = cell_of(member, earlier, size), np.uint64(0)
     left, top = fraction(work) * work.mantissas[cell], work.exponents[cell]
-    for index in range(space.first_groups[variable], work.ends[member]):
+    for index in range(work.ends[member - 1] if member else 0, work.ends[member]):
         listed = work.usable[np.uint64(index)]
         if not listed & 0xFFFF & ~earlier:
-            group = np.uint64(listed >> 16)
-            left -= weights.mantissas[group] * power_of_two(weights.exponents[group] - top)
+            place = np.uint64(listed >> 16)
+            left -= weights.mantissas[place] * power_of_two(weights.exponents[place] - top)
             if left < 0.0:
-                return np.int64(group)
-    # The draw fell among the groups that were not read. Find the first whose tail is below a random part of theirs.
-    low, high = work.unread[member], space.first_groups[variable + 1] - 1
-    level = weights.log_tails[low - 1] + math.log(1.0 - fraction(work))
-    while low < high:
-        middle = (low + high) >> 1
-        low, high = (low, middle) if weights.log_tails[np.uint64(middle)] < level else (middle + 1, high)
-    return int(high)
+                break
+    group = np.int64(place)
+    return int(group) if group < len(space.cores) else _draw_in_tail(space, weights, work, group - len(space.cores))
+
+
+@inline
+def _draw_in_tail(space: Space, weights: Weights, work: Work, first: int) -> int:
+    """The last group whose own tail is above a random part of the first's."""
+    run, beyond = 0, len(space.run_starts) - 1
+    while run + 1 < beyond:
+        middle = (run + beyond) >> 1
+        run, beyond = (middle, beyond) if space.run_starts[middle] <= first else (run, middle)
+    tails, group, end = len(space.cores), first, space.run_starts[beyond]
+    level, top = fraction(work) * weights.mantissas[tails + first], weights.exponents[tails + first]
+    while group + 1 < end:
+        middle = (group + end) >> 1
+        is_above = weights.mantissas[tails + middle] * power_of_two(weights.exponents[tails + middle] - top) > level
+        group, end = (middle, end) if is_above else (group, middle)
+    return group
 
 
 @inline

@@ -30,12 +30,15 @@ WORST_ERROR = 0.05  # A run with a larger one has not converged, unless no more 
 TRACE_POINTS = 400
 
 
-def require_room(variable_count: int, options: Options, max_memory: int | None, arcs: int = 0) -> None:
-    """Refuse a run whose tables of pairs, DAGs and chains would not fit."""
+def memory_needed(variable_count: int, options: Options, arcs: int = 0) -> int:
+    """For the tables of pairs, the DAGs, and each chain's batches over so many possible arcs."""
     needed = variable_count * (100 * variable_count + 200 * options.dags + 64 * SAMPLED_DAGS)
-    needed += options.chains * (4 * KEPT_ROUNDS + 40) * arcs
+    return needed + options.chains * (4 * KEPT_ROUNDS + 40) * arcs
+
+
+def require_room(variable_count: int, options: Options, max_memory: int | None, arcs: int = 0) -> None:
     work = f"a run on {variable_count:,} variables with {options.chains} chains and {options.dags:,} DAGs"
-    require_memory(needed, work, max_memory)
+    require_memory(memory_needed(variable_count, options, arcs), work, max_memory)
 
 
 def run(space: Space, names: Sequence[str], options: Options, workers: Workers, progress: Progress) -> Estimates:

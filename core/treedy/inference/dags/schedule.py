@@ -23,6 +23,7 @@ FIRST_SCOUTS, LATER_SCOUTS, MOST_SCOUTS = 2, 4, 64
 # The usual work of a chain, in seconds of a typical core. A run that has converged stops there, even short of its
 # precision. One that has not goes on to MOST_EFFORT times as much.
 USUAL_SECONDS, SECONDS_A_VARIABLE, MOST_EFFORT = 3.0, 0.1, 3.0
+SECONDS_A_MOVE = 3e-5
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,18 @@ def checked_options(steps: int | None, chains: int, dags: int, precision: float,
         checked_number("precision", precision, 0.0001, 1),
         seed_or_random(seed),
     )
+
+
+def most_seconds(variable_count: int, options: Options) -> float:
+    """Of one core, roughly."""
+    if options.steps is not None:
+        return options.steps * options.chains * SECONDS_A_MOVE
+    return MOST_EFFORT * _usual_seconds(variable_count, options)
+
+
+def _usual_seconds(variable_count: int, options: Options) -> float:
+    finer = max(DEFAULT_PRECISION / options.precision, 1.0) ** 2
+    return options.chains * (USUAL_SECONDS + SECONDS_A_VARIABLE * variable_count) * finer
 
 
 class Schedule:
@@ -103,9 +116,8 @@ class Schedule:
         return ERRORS * float(self._chains.errors.max(initial=0.0))
 
     def _effort(self) -> float:
-        """The work so far, as a multiple of the usual. A finer precision raises that."""
-        usual = self._options.chains * (USUAL_SECONDS + SECONDS_A_VARIABLE * self._variables)
-        return self._chains.walker.seconds / (usual * max(DEFAULT_PRECISION / self._options.precision, 1.0) ** 2)
+        """The work so far, as a multiple of the usual."""
+        return self._chains.walker.seconds / _usual_seconds(self._variables, self._options)
 
     def _expected_steps(self) -> int:
         """For the progress bar. Errors fall with the root of the steps."""

@@ -12,7 +12,8 @@ import numpy as np
 from treedy.inference.dags.block import Affinity
 from treedy.inference.dags.chain import SetNumbers
 from treedy.inference.dags.crossing import crossed
-from treedy.inference.dags.walker import Report, Walker
+from treedy.inference.dags.walker import Walker
+from treedy.runtime.workers import Report
 
 COOLING = (0.004, 0.012, 0.03, 0.06, 0.12, 0.25, 0.5, 1.0)
 QUENCH = 8.0
@@ -22,12 +23,10 @@ MOVES_A_VARIABLE = 15  # At each power.
 def scouted(
     walker: Walker, dags: Sequence[SetNumbers], affinities: Sequence[Affinity], width: int, scouts: int, report: Report
 ) -> tuple[list[SetNumbers], bool]:
-    """The chains' new DAGs, and whether any gained. `width` is how many variables the affinities dwell on."""
+    """A DAG near each chain's peak, and whether any gained. `width` is how many variables the affinities dwell on."""
     moves = MOVES_A_VARIABLE * width
     first = peaks = walker.anneal(dags, affinities, 2 * moves, report, [QUENCH])
     for scout in range(scouts):
         found = walker.anneal(peaks, affinities, moves, report, [*COOLING[scout % 3 :], QUENCH])
         peaks = [crossed(walker.space, own, other) for own, other in zip(peaks, found, strict=True)]
-    if np.array_equal(first, peaks):
-        return list(dags), False
-    return walker.anneal(peaks, affinities, 2 * moves, report, [1.0]), True
+    return walker.anneal(peaks, affinities, 2 * moves, report, [1.0]), not np.array_equal(first, peaks)

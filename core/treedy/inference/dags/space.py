@@ -1,30 +1,34 @@
 """Every variable's parent sets, laid out for the block move.
 
 Light sets are folded into their anchors (see `scoring.pruning`). A *group* is such an anchor, its *core*, with the sets
-folded into it, which all contain it. The move reads groups, the heaviest first, and opens only those that it draws.
+folded into it, which all contain it. The move reads groups, and opens only those that it draws.
+
+A variable's groups come in *runs*, each the heaviest first. The cores of a run share a member, its *stem*, so the move
+can pass over a whole run that would close a cycle. What is left over makes a run with no stem.
 """
 
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from treedy.index.sets import Sets
-from treedy.inference.dags import wide_numbers
 from treedy.inference.estimates import NO_PARENT, Parents
-from treedy.kernels.bits import ONE, lowest_bit
-from treedy.runtime.jit import Floats, Integers, Words, frozen, kernel
+from treedy.runtime.jit import Floats, Integers, Words
+from treedy.scoring.members import Members, members_of, row_keys
 from treedy.scoring.pruning import light_sets
 
-Members = NDArray[np.uint16]  # Rows of variables' numbers, padded with the number of variables.
 SLOTS = 4  # Members in a word.
 FOLDED_SHARE = 0.3  # Of its core's weight. More makes fewer groups, and more proposals that are void.
+SHORTEST_RUN = 12
 
 
 class Space(NamedTuple):
-    first_groups: Integers  # By variable, with one more for the end.
-    cores: Words  # By group. This and `parents` are `Members`, read a word at a time.
+    first_runs: Integers  # By variable, with one more for the end.
+    run_starts: Integers  # Each run's first group, with one more for the end.
+    stems: Words  # By run. This, `cores` and `parents` are `Members`, read a word at a time.
+    cores: Words  # By group.
     first_sets: Integers  # By group, with one more for the end. A group's first set is its core.
     parents: Words  # This and the next three are by set.
     log_weights: Floats
@@ -36,21 +40,21 @@ class Space(NamedTuple):
 
     @property
     def variable_count(self) -> int:
-        return len(self.first_groups) - 1
+        return len(self.first_runs) - 1
+
+    @property
+    def first_groups(self) -> Integers:
+        """By variable, with one more for the end."""
+        return self.run_starts[self.first_runs]
+
+    @property
+    def peaks(self) -> Floats:
+        """The log weight of each variable's heaviest group."""
+        return np.maximum.reduceat(self.log_totals, self.first_groups[:-1])
 
     @property
     def members(self) -> Members:
         return self.parents.view(np.uint16)
-
-
-class Weights(NamedTuple):
-    """By group: its weight, and its *tail*, the total weight of the later groups of its variable."""
-
-    mantissas: Floats
-    exponents: Floats
-    tail_mantissas: Floats
-    tail_exponents: Floats
-    log_tails: Floats
 
 
 class Family(NamedTuple):
@@ -61,42 +65,42 @@ class Family(NamedTuple):
     shares: Floats
     group_sizes: Integers
     log_totals: Floats
+    run_sizes: Integers
+    stems: Members
 
 
 def family_of(sets: Sets, variable_count: int) -> Family:
     positive = sets.log_weights > -np.inf
     sets = Sets(sets.elements, sets.masks[positive], sets.log_weights[positive])
     folded, anchors = light_sets(sets, FOLDED_SHARE)
-    rows = np.arange(len(anchors))
-    cores = np.where(folded, anchors, rows)
+    members, cores = members_of(sets, variable_count), np.flatnonzero(~folded)
+    groups = np.where(folded, (np.cumsum(~folded) - 1)[anchors], np.cumsum(~folded) - 1)
     with np.errstate(under="ignore"):
-        ratios = np.exp(sets.log_weights - sets.log_weights[cores])
-    totals = np.bincount(cores, ratios, len(rows))[cores]
-    log_totals = sets.log_weights[cores] + np.log(totals)
-    order = np.lexsort((folded, cores, -log_totals))
-    firsts = np.flatnonzero(~folded[order])
-    sizes, running = np.diff(firsts, append=len(rows)), np.cumsum((ratios / totals)[order])
-    shares = running - np.repeat(np.arange(len(firsts)), sizes)
-    members = members_of(sets, variable_count)[order]
-    return Family(members, sets.log_weights[order], shares, sizes, log_totals[order[firsts]])
+        ratios = np.exp(sets.log_weights - sets.log_weights[cores][groups])
+    totals = np.bincount(groups, ratios)
+    log_totals, stems = sets.log_weights[cores] + np.log(totals), _stems(members[cores], variable_count)
+    ranked, firsts = _in_runs(stems, log_totals)
+    order = np.argsort(2 * np.argsort(ranked)[groups] + folded, kind="stable")
+    sizes = np.bincount(groups)[ranked]
+    shares = np.cumsum((ratios / totals[groups])[order]) - np.repeat(np.arange(len(sizes)), sizes)
+    runs = np.diff(firsts, append=len(ranked)), stems[ranked[firsts]]
+    return Family(members[order], sets.log_weights[order], shares, sizes, log_totals[ranked], *runs)
 
 
-def members_of(sets: Sets, variable_count: int) -> Members:
-    width = int(np.bitwise_count(sets.masks).sum(axis=1, dtype=np.uint16).max(initial=1))
-    members = np.full((len(sets.masks), width), variable_count, np.uint16)
-    _list_members(frozen(sets.masks), frozen(sets.elements), members)
-    return members if np.all(np.diff(sets.elements) > 0) else np.sort(members, axis=1)
+def _stems(cores: Members, variable_count: int) -> Members:
+    """Each core's commonest member, or the padding if that would make a short run."""
+    counts = np.bincount(cores.ravel(), minlength=variable_count + 1)
+    counts[variable_count] = 0
+    stems = cores[np.arange(len(cores)), counts[cores].argmax(axis=1)]
+    return np.where(np.bincount(stems)[stems] < SHORTEST_RUN, np.uint16(variable_count), stems)
 
 
-@kernel
-def _list_members(masks: Words, elements: Integers, members: Members) -> None:
-    for row in range(len(masks)):
-        count = 0
-        for word in range(masks.shape[1]):
-            remaining = masks[row, word]
-            while remaining:
-                members[row, count] = elements[64 * word + lowest_bit(remaining)]
-                count, remaining = count + 1, remaining & (remaining - ONE)
+def _in_runs(stems: Members, log_totals: Floats) -> tuple[Integers, Integers]:
+    """The groups by run, in the order of the runs' heaviest groups, and where each run starts."""
+    by_weight = np.argsort(-log_totals, kind="stable")
+    _, leaders, runs = np.unique(stems[by_weight], return_index=True, return_inverse=True)
+    order = np.argsort(leaders[runs], kind="stable")
+    return by_weight[order], np.flatnonzero(np.diff(runs[order], prepend=-1))
 
 
 def joined(listed: Iterable[Family]) -> Space:
@@ -114,7 +118,9 @@ def joined(listed: Iterable[Family]) -> Space:
         arcs[rows] = arc_of[members[rows]]
     first_sets = np.concatenate([[0], *(family.group_sizes for family in families)]).cumsum()
     return Space(
-        first_groups=np.cumsum([0, *(len(family.group_sizes) for family in families)]),
+        first_runs=np.cumsum([0, *(len(family.stems) for family in families)]),
+        run_starts=np.concatenate([[0], *(family.run_sizes for family in families)]).cumsum(),
+        stems=np.repeat(np.concatenate([family.stems for family in families])[:, None], SLOTS, axis=1).view(np.uint64),
         cores=members[first_sets[:-1]].view(np.uint64),
         first_sets=first_sets,
         parents=members.view(np.uint64),
@@ -127,24 +133,12 @@ def joined(listed: Iterable[Family]) -> Space:
     )
 
 
-def weights_of(space: Space, power: float = 1.0) -> Weights:
-    """The groups' weights raised to a power, as shares of each variable's heaviest."""
-    starts = space.first_groups
-    logs = power * (space.log_totals - np.repeat(space.log_totals[starts[:-1]], np.diff(starts)))
-    log_tails = np.full(len(logs), -np.inf)
-    with np.errstate(under="ignore"):
-        for first, end in zip(starts[:-1].tolist(), starts[1:].tolist(), strict=True):
-            log_tails[first : end - 1] = np.logaddexp.accumulate(logs[first + 1 : end][::-1])[::-1]
-    return Weights(*wide_numbers.from_logs(logs), *wide_numbers.from_logs(log_tails), log_tails)
-
-
-def cores_only(space: Space) -> tuple[Space, Integers]:
-    """The space without the folded sets, and the number that each of its sets had."""
-    firsts, children = space.first_sets[:-1], np.repeat(np.arange(space.variable_count), np.diff(space.first_groups))
-    kept = firsts[np.lexsort((-space.log_weights[firsts], children))]
-    parents, log_weights = space.parents[kept], space.log_weights[kept]
-    by_set = {"parents": parents, "log_weights": log_weights, "shares": np.ones(len(kept)), "arcs": space.arcs[kept]}
-    return space._replace(cores=parents, first_sets=np.arange(len(kept) + 1), log_totals=log_weights, **by_set), kept
+def cores_only(space: Space) -> Space:
+    """The space without the folded sets. Its sets have the numbers of the groups."""
+    kept = space.first_sets[:-1]
+    log_weights, arcs = space.log_weights[kept], space.arcs[kept]
+    by_set = {"parents": space.cores, "log_weights": log_weights, "shares": np.ones(len(kept)), "arcs": arcs}
+    return space._replace(first_sets=np.arange(len(kept) + 1), log_totals=log_weights, **by_set)
 
 
 def arcs_of(space: Space, dag: NDArray[np.int32]) -> Floats:
@@ -166,14 +160,11 @@ def set_numbers(space: Space, dags: Parents) -> NDArray[np.int32]:
     count, firsts = space.variable_count, space.first_sets[space.first_groups]
     width = max(dags.shape[2], space.members.shape[1])
 
-    def keys(rows: NDArray[Any]) -> NDArray[np.void]:
-        padded = np.full((len(rows), width), count, np.uint16)
-        padded[:, : rows.shape[1]] = np.where(rows == NO_PARENT, count, rows)
-        return padded.view(f"V{2 * width}")[:, 0]
-
+    members = np.where(dags == NO_PARENT, count, dags).astype(np.uint16)
     numbers = np.empty(dags.shape[:2], np.int32)
     for child in range(count):
-        listed, wanted = keys(space.members[firsts[child] : firsts[child + 1]]), keys(dags[:, child])
+        listed = row_keys(space.members[firsts[child] : firsts[child + 1]], width, count)
+        wanted = row_keys(members[:, child], width, count)
         order = listed.argsort()
         found = order[np.searchsorted(listed, wanted, sorter=order) % len(order)]
         numbers[:, child] = np.where(listed[found] == wanted, firsts[child] + found, -1)

@@ -1,20 +1,21 @@
 """The block move's sums: the paper's counts for each member, and their total over the block's orders.
 
-The counts are upper bounds. A group counts whole wherever its core fits, and the groups that were not read count
-everywhere. A draw that lands on a set that does not fit is void, so the draws that stand follow the true weights.
+The counts are upper bounds. A group counts whole wherever its core fits, and the unread tail of a run wherever its
+stem fits. A draw that lands on a set that does not fit is void, so the draws that stand follow the true weights.
 """
 
 import numpy as np
 
-from treedy.inference.dags.block import Work, lanes_for, list_usable
-from treedy.inference.dags.space import Space, Weights
-from treedy.inference.dags.wide_numbers import LANES, ZERO_EXPONENT, add_lanes, larger, power_of_two
+from treedy.inference.dags.block import Work, lanes_for, list_usable, needs_of
+from treedy.inference.dags.space import Space
+from treedy.inference.dags.weights import Weights
+from treedy.inference.dags.wide_numbers import LANES, ZERO_EXPONENT, add_lanes, added, larger, power_of_two
 from treedy.kernels.bits import lowest_bit
 from treedy.runtime.jit import inline
 
 CHUNK = 8  # The fewest groups that are read between two looks at the rest.
-FAR = 1000.0  # An exponent past every mantissa.
-UNREAD_SHARE = 0.3  # Reading stops once the rest weighs this share of the groups that fit every order.
+FAR = 900.0  # An exponent past every mantissa.
+UNREAD_SHARE = 0.3  # The tail of run i is not read if it weighs this / i of what fits wherever its stem does.
 
 
 @inline
@@ -30,9 +31,13 @@ def count_subsets(space: Space, weights: Weights, work: Work, size: int) -> int:
     lanes, rows = lanes_for(size), 1 << (size - 1)
     for cell in range(rows * lanes):
         work.mantissas[np.uint64(cell)], work.exponents[np.uint64(cell)] = 0.0, ZERO_EXPONENT
-    read = 0
+    read = end = 0
     for member in range(size):
-        read += _read_groups(space, weights, work, member, size)
+        first = space.first_runs[work.block[member]]
+        for run in range(first, space.first_runs[work.block[member] + 1]):
+            end, groups = _read_run(space, weights, work, member, size, run, UNREAD_SHARE / (run + 1 - first), end)
+            read += groups + 1
+        work.ends[member] = end
     for other in range(size - 1):  # The zeta transform, of all members at once.
         stride, target = lanes << other, 0
         while target < rows * lanes:
@@ -45,24 +50,36 @@ def count_subsets(space: Space, weights: Weights, work: Work, size: int) -> int:
 
 
 @inline
-def _read_groups(space: Space, weights: Weights, work: Work, member: int, size: int) -> int:
-    """Add each group to the cell of just what it needs. They come heaviest first, so a cell's exponent never rises."""
-    first, last = space.first_groups[work.block[member]], space.first_groups[work.block[member] + 1]
-    mantissas, exponents, free, unread, end = work.mantissas, work.exponents, np.uint64(member), first, first
+def _read_run(
+    space: Space, weights: Weights, work: Work, member: int, size: int, run: int, share: float, end: int
+) -> tuple[int, int]:
+    """List a run's groups in `work.usable` from `end` on, and count them. Returns the new end, and the groups read."""
+    stem = needs_of(work, space.stems, run)
+    first = unread = space.run_starts[np.uint64(run)]
+    last = first if stem >> member & 1 else space.run_starts[np.uint64(run + 1)]
     while unread < last:
-        groups = range(unread, min(unread + CHUNK + ((unread - first) >> 2), last))
-        start, end, unread = end, list_usable(work, space.cores, groups, 1 << member, end), groups.stop
+        start, tail = end, len(space.cores) + unread
+        if _is_light(weights, work, tail, share, cell_of(member, stem, size)) | _is_light(
+            weights, work, tail, share, member
+        ):
+            work.usable[np.uint64(end)] = tail << 16 | stem
+            end, last = end + 1, unread
+        else:
+            groups = range(unread, min(unread + CHUNK + ((unread - first) >> 2), last))
+            end, unread = list_usable(work, space.cores, groups, 1 << member, end), groups.stop
         for index in range(np.uint64(start), np.uint64(end)):
-            group, cell = np.uint64(work.usable[index] >> 16), cell_of(member, work.usable[index] & 0xFFFF, size)
-            exponents[cell] = top = larger(exponents[cell], weights.exponents[group])
-            mantissas[cell] += weights.mantissas[group] * power_of_two(weights.exponents[group] - top)
-        gap = weights.tail_exponents[np.uint64(unread - 1)] - exponents[free]
-        tail = weights.tail_mantissas[np.uint64(unread - 1)] * power_of_two(min(gap, FAR))
-        if tail <= UNREAD_SHARE * mantissas[free]:
-            mantissas[free] += tail
-            break
-    work.unread[member], work.ends[member] = unread, end
-    return int(unread - first)
+            place, cell = np.uint64(work.usable[index] >> 16), cell_of(member, work.usable[index] & 0xFFFF, size)
+            total = added(
+                weights.mantissas[place], weights.exponents[place], work.mantissas[cell], work.exponents[cell]
+            )
+            work.mantissas[cell], work.exponents[cell] = total
+    return end, unread - first
+
+
+@inline
+def _is_light(weights: Weights, work: Work, place: int, share: float, cell: int) -> bool:
+    gap = weights.exponents[np.uint64(place)] - work.exponents[np.uint64(cell)]
+    return weights.mantissas[np.uint64(place)] * power_of_two(min(gap, FAR)) <= share * work.mantissas[np.uint64(cell)]
 
 
 @inline

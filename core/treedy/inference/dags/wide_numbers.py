@@ -3,7 +3,6 @@
 A mantissa starts between 1 and 2. The sums and products of one move cannot overflow it, so it is never normalised.
 """
 
-import math
 from typing import Any
 
 import numpy as np
@@ -11,7 +10,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from treedy.runtime.jit import Floats, inline
+from treedy.runtime.jit import inline
 
 LANES = 4  # How many numbers `add_lanes` adds at once.
 ZERO_EXPONENT = -1e200  # Finite, so that the difference of two is 0.
@@ -19,11 +18,10 @@ _BIAS = 1023.0  # Of a double's exponent field, which is 0 for the number 0.
 _ROUNDER = 2.0**52  # Adding this leaves a small whole number in a double's lowest bits.
 
 
-def from_logs(logs: Floats) -> tuple[Floats, Floats]:
-    """The mantissas and the exponents."""
-    binary = np.maximum(logs / math.log(2), ZERO_EXPONENT)
-    exponents = np.floor(binary)
-    return np.exp2(binary - exponents) * (logs > -np.inf), exponents
+@inline
+def added(mantissa: float, exponent: float, other_mantissa: float, other_exponent: float) -> tuple[float, float]:
+    top = larger(exponent, other_exponent)
+    return mantissa * power_of_two(exponent - top) + other_mantissa * power_of_two(other_exponent - top), top
 
 
 @inline
