@@ -6,7 +6,9 @@ RUN python3 -m venv /opt/treedy
 COPY pyproject.toml README.md /source/
 COPY core /source/core
 COPY service /source/service
-RUN /opt/treedy/bin/pip install --no-cache-dir /source
+# Such as `parquet`, or `parquet,dask`.
+ARG EXTRAS=""
+RUN /opt/treedy/bin/pip install --no-cache-dir "/source${EXTRAS:+[$EXTRAS]}"
 # Machine code is cached for each kind of CPU. On another kind, the service compiles at startup, in memory if it must.
 ENV TREEDY_CACHE_DIR=/opt/treedy/kernels
 RUN /opt/treedy/bin/python -c "import treedy, treedy_service.catalog.examples as e; treedy.warm_up(); e.examples(lambda *_: None)"

@@ -7,7 +7,7 @@ x-treedy: &treedy
   read_only: true
   tmpfs: [/tmp]
   restart: unless-stopped
-  stop_grace_period: 130s  # An MCMC run in flight may take 120 s.
+  stop_grace_period: 130s  # A run in flight may take 120 s.
   volumes: ["${TREEDY_FOLDER:-./deploy}:/data"]
   environment:
     TREEDY_API_KEY: ${TREEDY_API_KEY:-}
