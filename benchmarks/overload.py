@@ -29,6 +29,7 @@ def measure(options: Options) -> Iterator[Row]:
     yield from health_under_load(flat, options.tables, 3 if options.quick else 10, options.scratch)
     yield from swollen_uploads(options.scratch)
     with running(flat) as server:
+        server.wait_until_idle()
         yield {"what": "overload"} | _overload(server.url, 4 if options.quick else 15)
 
 
@@ -44,6 +45,7 @@ def health_under_load(flat: Path, tables: Path, seconds: int, scratch: Path) -> 
         "learning Alarm": ("/v1/learn", (tables / "alarm-5000.dat").read_bytes(), 2),
     }
     with running(flat) as server:
+        server.wait_until_idle()
         for name, (route, body, clients) in floods.items():
             httpx.post(server.url + route, content=body, timeout=120).raise_for_status()
             flood = partial(load, server.url + route, [body], seconds, scratch, clients)
@@ -59,13 +61,20 @@ def _health_during(url: str, flood: Callable[[], tuple[float, float]]) -> Row:
             waits.append(timed(lambda: http.get(f"{url}/healthz").raise_for_status())[0])
             time.sleep(0.005)
     (answered, refused), (middle, tail) = flooding.result(), 1e3 * np.percentile(waits, [50, 99])
-    return {"p50_ms": middle, "p99_ms": tail, "checks": len(waits), "answered": answered, "refused": refused}
+    return {
+        "p50_ms": float(middle),
+        "p99_ms": float(tail),
+        "checks": len(waits),
+        "answered": answered,
+        "refused": refused,
+    }
 
 
 def swollen_uploads(scratch: Path) -> Iterator[Row]:
     """Each unpacks to 100 times the budget."""
     with running("--data-dir", scratch / "data", "--memory-budget", _BUDGET) as server:
-        httpx.post(f"{server.url}/v1/learn", content="a,b\nx,y\ny,x\nx,x\n", timeout=120)  # Loads the kernels.
+        httpx.post(f"{server.url}/v1/learn", content="a,b\nx,y\ny,x\nx,x\n", timeout=120)
+        server.wait_until_idle()
         for name, route, body in _swollen():
             before, verb = server.forget_peak(), "POST" if route == "learn" else "PUT"
             seconds, response = timed(

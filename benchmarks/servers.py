@@ -41,6 +41,12 @@ class Running(NamedTuple):
         leader = psutil.Process(self.pid)
         return sum(process.memory_full_info().pss for process in [leader, *leader.children(recursive=True)])
 
+    def wait_until_idle(self) -> None:
+        """Once ready, a server goes on to load or compile the rest of its kernels."""
+        process, deadline = psutil.Process(self.pid), time.monotonic() + 120
+        while process.cpu_percent(0.3) > 20 and time.monotonic() < deadline:
+            pass
+
     def forget_peak(self) -> int:
         """Returns the resident bytes, from which `peak_bytes` then starts."""
         Path(f"/proc/{self.pid}/clear_refs").write_text("5")

@@ -40,7 +40,7 @@ def measure(options: Options) -> Iterator[Row]:
 
 
 class Way(NamedTuple):
-    """A way of asking for counts."""
+    """A way of asking."""
 
     name: str
     route: str
@@ -58,7 +58,9 @@ def ways(network: treedy.Network, count: int = 200_000) -> Iterator[Way]:
     listed = [
         {"collection": f"alarm:{names[at]}", "query": query} for at, query in zip(variables, queries, strict=False)
     ]
-    yield Way("single", f"{one}/count", [json.dumps({"query": query}).encode() for query in queries], 1)
+    singles = [json.dumps({"query": query}).encode() for query in queries]
+    yield Way("single", f"{one}/count", singles, 1)
+    yield Way("single sample", f"{one}/sample", singles, 1)
     batches = [json.dumps({"queries": listed[start : start + 1000]}).encode() for start in range(0, len(listed), 1000)]
     yield Way("batch", "/v1/count", batches, 1000)
     for name, route, rows in (
@@ -76,6 +78,7 @@ def rates(path: Path, rounds: int, scratch: Path, seconds: int = 3) -> Iterator[
     with running(command=_STOCK) as stock, running(path) as ours:
         for way in asked:
             _check(ours.url, way, network)
+        ours.wait_until_idle()
         loads = [(stock.url, asked[0]._replace(name="stock")), *((ours.url, way) for way in asked)]
         found = np.array(
             [
@@ -86,7 +89,8 @@ def rates(path: Path, rounds: int, scratch: Path, seconds: int = 3) -> Iterator[
     for (_, way), rate in zip(loads, found.T, strict=True):
         middle, ratio = float(np.median(rate)), float(np.median(rate / found[:, 0]))
         figures = {"rate": middle, "microseconds": 1e6 / middle, "against_stock": ratio}
-        yield {"what": "queries a second", "route": way.name, "batch": way.queries} | figures
+        what = "samples a second" if way.route.endswith("sample") else "queries a second"
+        yield {"what": what, "route": way.name, "batch": way.queries} | figures
 
 
 def _check(url: str, way: Way, network: treedy.Network) -> None:

@@ -22,7 +22,7 @@ from treedy_service.bodies.arrays import MEDIA_TYPE
 from treedy_service.catalog.conditions import Conditions
 from treedy_service.work.state import State
 
-_SMALL_BYTES = 4096  # Such a body is answered as it comes. A larger one waits for its turn.
+SMALL_BYTES = 4096  # Such a body is answered as it comes. A larger one waits for its turn.
 _LARGE_BYTES = 2**20  # Such a body would hold the event loop for over 10 ms.
 
 
@@ -51,8 +51,10 @@ async def _arrival(scope: Scope, receive: Receive, state: State, *, is_query: bo
     return call
 
 
-async def _in_turn(state: State, call: Call, work: Callable[[], bytes]) -> bytes | None:
+async def _in_turn(state: State, call: Call, work: Callable[[], bytes], *, needs_room: bool = False) -> bytes | None:
     async with state.turn:
+        if needs_room:  # It may well prove heavy, and the attempt would then be wasted.
+            state.queries.require_room()
         await asyncio.sleep(0)
         return call.inline(work)
 
@@ -68,13 +70,13 @@ class JsonRoute(DirectRoute):
 
     def __init__(self, path: str, endpoint: Callable[..., Any], **options: Any) -> None:
         super().__init__(path, endpoint, **options)
-        self._parse = JsonBody(get_type_hints(endpoint)["body"]).parse
+        self.parse = JsonBody(get_type_hints(endpoint)["body"]).parse
 
     async def serve(self, scope: Scope, receive: Receive, send: Send) -> None:
         state: State = scope["treedy.state"]
         call = await _arrival(scope, receive, state)
-        work, size = partial(self._answer, call), len(call.content)
-        if size <= _SMALL_BYTES:
+        work, size = partial(self.answer, call), len(call.content)
+        if size <= SMALL_BYTES:
             answer = call.inline(work)
         elif size <= _LARGE_BYTES and _objects_in(call.content) <= INLINE_ITEMS + 1:
             answer = await _in_turn(state, call, work)
@@ -82,8 +84,8 @@ class JsonRoute(DirectRoute):
             answer = None
         await _send(send, call, b"application/json", answer or await call.in_thread(work))
 
-    def _answer(self, call: Call) -> Any:
-        body = self._parse(call.content, call.settings.max_nesting)
+    def answer(self, call: Call) -> Any:
+        body = self.parse(call.content, call.settings.max_nesting)
         return self.endpoint(call, body=body, **call.scope["path_params"])
 
 
@@ -98,8 +100,8 @@ class RunRoute(JsonRoute):
     async def serve(self, scope: Scope, receive: Receive, send: Send) -> None:
         call = await _arrival(scope, receive, scope["treedy.state"], is_query=False)
         # No valid body is large, but a wrong one may be.
-        is_small = len(call.content) <= _SMALL_BYTES
-        response = await (self._answer(call) if is_small else await asyncio.to_thread(self._answer, call))
+        is_small = len(call.content) <= SMALL_BYTES
+        response = await (self.answer(call) if is_small else await asyncio.to_thread(self.answer, call))
         await response(scope, receive, send)
 
 
@@ -114,15 +116,14 @@ class ArrayRoute(DirectRoute):
         state: State = scope["treedy.state"]
         options, call = self._parse(scope["query_string"]), await _arrival(scope, receive, state)
         work, size = partial(self.endpoint, call, options=options, **scope["path_params"]), len(call.content)
-        if size <= _SMALL_BYTES:
+        if size <= SMALL_BYTES:
             answer = call.inline(work)
         elif size <= 16 * INLINE_ITEMS:
             answer = await _in_turn(state, call, work)
         elif size > _LARGE_BYTES or state.queries.has_idle_thread:  # Kernels free the GIL, so that is a core more.
             answer = None
         else:
-            state.queries.require_room()
-            answer = await _in_turn(state, call, work)
+            answer = await _in_turn(state, call, work, needs_room=True)
         await _send(send, call, MEDIA_TYPE.encode(), answer or await call.in_thread(work))
 
     def _parse(self, query_string: bytes) -> Any:

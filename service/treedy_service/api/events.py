@@ -49,11 +49,10 @@ class _Events(Response):
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         await send({"type": "http.response.start", "status": 200, "headers": _HEADERS})
-        while True:
-            progress = dict(zip(("stage", "done", "total"), self._job.latest, strict=True))
-            await send(_event(b"progress", json.dumps(progress, default=int).encode()) | {"more_body": True})
-            if (await asyncio.wait([self._outcome], timeout=_PROGRESS_SECONDS))[0]:
-                break
+        while not self._outcome.done():
+            await self._send_progress(send)
+            await asyncio.wait([self._outcome], timeout=_PROGRESS_SECONDS)
+        await self._send_progress(send)
         try:
             response = self._outcome.result()
             last = _event(b"result", bytes(response.body), response.headers.get("etag"))
@@ -61,6 +60,11 @@ class _Events(Response):
             refusal = as_api_error(error, scope)
             last = _event(b"error", refusal.body(status=refusal.status))
         await send(last)
+
+    async def _send_progress(self, send: Send) -> None:
+        for stage, done, total in self._job.news():
+            line = json.dumps({"stage": stage, "done": done, "total": total}, default=int).encode()
+            await send(_event(b"progress", line) | {"more_body": True})
 
 
 def _event(name: bytes, line: bytes, tag: str | None = None) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """Reading a request's body within its limits."""
 
+import contextlib
 import io
 import re
 import zlib
@@ -17,6 +18,8 @@ from treedy_service.work.state import State
 
 Headers = dict[bytes, bytes]
 _STRING = re.compile(rb'"(?:[^"\\]++|\\.)*+(?:"|\\?\Z)', re.DOTALL)
+_BETWEEN_OBJECTS = re.compile(rb"\}\s*+,\s*+\{")
+_PIECE_BYTES = 2**18  # Some milliseconds of parsing.
 _BYTE_ORDER_MARK = b"\xef\xbb\xbf"
 _NO_CODINGS = ("", "identity", "utf-8", "utf8")  # Some clients name their character set here.
 _GZIP_WINDOW = 16 + zlib.MAX_WBITS
@@ -95,11 +98,29 @@ class JsonBody:
         self._fields = {field for part in (schema, *schema.get("$defs", {}).values()) for field in part["properties"]}
 
     def parse(self, text: bytes, max_nesting: int) -> Any:
+        text = text.removeprefix(_BYTE_ORDER_MARK) or b"{}"
+        if len(text) > 2 * _PIECE_BYTES and "queries" in self._fields and text.count(b'"queries"') == 1:
+            with contextlib.suppress(ValidationError):  # Only the whole can say what is wrong, and where.
+                return self._parse_in_pieces(text)
         try:
-            return self._validate(text.removeprefix(_BYTE_ORDER_MARK) or b"{}")
+            return self._validate(text)
         except ValidationError as error:
             check_nesting(text, max_nesting)
             raise from_validation(error.errors(include_url=False), self._fields) from None
+
+    def _parse_in_pieces(self, text: bytes) -> Any:
+        """Pydantic keeps the GIL for the whole of a call, and the event loop would wait. So cut a batch into batches.
+
+        A cut that falls anywhere but between two queries, such as in a name, leaves a piece that is not valid.
+        """
+        body, queries, opening, start = dict[str, Any](), list[Any](), b"", 0
+        while True:
+            cut = _BETWEEN_OBJECTS.search(text, start + _PIECE_BYTES)
+            body |= self._validate(opening + (text[start : cut.start()] + b"}]}" if cut else text[start:]))
+            queries += body["queries"]
+            if not cut:
+                return body | {"queries": queries}
+            opening, start = b'{"queries":[{', cut.end()
 
 
 def check_nesting(body: bytes, limit: int) -> None:

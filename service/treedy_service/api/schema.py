@@ -14,10 +14,12 @@ def completed(schema: dict[str, Any]) -> dict[str, Any]:
     description = "Needed only where the service is started with `TREEDY_API_KEY`."
     schema["components"]["securitySchemes"] = {"key": {"type": "http", "scheme": "bearer", "description": description}}
     for operations_of_path in schema["paths"].values():
-        for operation in operations_of_path.values():
+        for method, operation in operations_of_path.items():
             if "401" in operation["responses"]:
                 operation["security"] = [{"key": []}, {}]
-            if "412" in operation["responses"]:
+            if method == "post" and "412" in operation["responses"]:
+                operation["responses"]["412"]["description"] += ": a header `If-Match` does not list the `ETag`"
+            elif "412" in operation["responses"]:
                 operation.setdefault("parameters", []).extend(
                     {"name": name, "in": "header", "description": meaning, "schema": {"type": "string"}}
                     for name, meaning in _CONDITIONS.items()

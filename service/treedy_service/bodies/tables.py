@@ -57,6 +57,9 @@ class ScoringOptions(ReadingOptions):
     """The equivalent sample size of BDeu."""
     prior: str | None = None
     """`fair`, which is the default, or `uniform`."""
+    search: Literal["auto", "full", "grown"] | None = None
+    """`full` scores every parent set, and `grown` searches. By default `full`, where that is affordable."""
+    seed: Annotated[int, Field(ge=0, lt=2**64)] | None = None
     forbidden: list[str] | None = None
     """Arcs, as `A->B`."""
     required: list[str] | None = None
@@ -72,7 +75,6 @@ class ScoringOptions(ReadingOptions):
 
 
 class LearningOptions(ScoringOptions):
-    seed: Annotated[int, Field(ge=0, lt=2**64)] | None = None
     chains: Annotated[int, Field(ge=1, le=MAX_CHAINS)] | None = None
     precision: Annotated[float, Field(gt=0, le=1)] | None = None
     """The largest error on any arc that the run aims at."""

@@ -108,15 +108,16 @@ class Catalog:
 
     def _load(self, name: str, path: Path, file: File, progress: Progress, *, mapped: bool) -> Loaded:
         options, room = self._settings, self.room_for(name)
-        return treedy.load(
-            path,
-            format=options.format,
-            decimal=options.decimal,
-            name=str(file.path),
-            mapped=mapped,
-            max_memory=room,
-            progress=progress,
-        )
+        with treedy.option_style("flag"):  # Its errors are for whoever starts the service.
+            return treedy.load(
+                path,
+                format=options.format,
+                decimal=options.decimal,
+                name=str(file.path),
+                mapped=mapped,
+                max_memory=room,
+                progress=progress,
+            )
 
     def admit(self, name: str, loaded: Loaded) -> None:
         """Check that a newcomer fits, and do ahead of any request what would otherwise delay one."""

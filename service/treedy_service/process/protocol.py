@@ -17,6 +17,7 @@ from treedy_service.settings import Settings
 KEEP_ALIVE_SECONDS = 75  # Longer than a proxy's, so that it never sends on a connection that we are closing.
 _LOOKS_PER_TIMEOUT = 10
 _MOST_PIPELINED = 64
+_PAUSES = 16  # Together they last for one look, which is a second at most.
 
 
 class Protocol(HttpToolsProtocol):
@@ -29,14 +30,15 @@ class Protocol(HttpToolsProtocol):
         self._in_head = self._in_body = self._is_lingering = False
         self._pieces = self._answers = 0  # Received and sent, as signs of life.
         self._head_bytes = 0  # Received since a head or a piece of a body last ended.
+        self._pauses_left = 0
         self._last_sign: object = None
         self._silent_seconds = 0.0
         self._stopping_seconds: float | None = None  # Since SIGTERM.
         self._fault: ApiError | None = None
 
     def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
-        self._socket = transport
-        super().connection_made(cast(asyncio.Transport, Gathering(transport, self.loop, self._close)))
+        self._socket, self._gathering = transport, Gathering(transport, self.loop, self._close)
+        super().connection_made(cast(asyncio.Transport, self._gathering))
         self.flow = _Flow(transport, self)
         self._timer = self.loop.call_later(self._look_seconds, self._look)
 
@@ -58,6 +60,18 @@ class Protocol(HttpToolsProtocol):
             data, self._received = self._again, b""
         if self._head_bytes > self._settings.max_header_bytes:  # Trailers count too.
             self._refuse(self._too_large(self._head_bytes))
+        elif self._in_body and self.cycle.response_complete and self._pauses_left and not self._is_lingering:
+            self._pause()
+
+    def _pause(self) -> None:
+        """Discard a refused body slowly at first. A flood that is refused at full speed leaves no time to work."""
+        self._pauses_left -= 1
+        self.flow.pause_reading()
+        self.loop.call_later(self._look_seconds / _PAUSES, self._read_on)
+
+    def _read_on(self) -> None:
+        if not self._socket.is_closing():
+            self.flow.resume_reading()
 
     def on_message_begin(self) -> None:
         self._in_head = True
@@ -88,8 +102,8 @@ class Protocol(HttpToolsProtocol):
         if self.pipeline and not (self._is_lingering or self._socket.is_closing()):
             self._running, app = self.pipeline.pop()
             self._start_asgi_task(self._running, app)
-        if self.flow.read_paused and not self._socket.is_closing():
-            self.flow.resume_reading()
+        self._pauses_left = _PAUSES
+        self._read_on()
 
     def shutdown(self) -> None:
         self._stopping_seconds = 0.0

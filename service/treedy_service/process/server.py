@@ -25,13 +25,13 @@ from treedy_service.api.app import create_app
 from treedy_service.catalog.catalog import Catalog
 from treedy_service.catalog.file_sync import FileSync
 from treedy_service.catalog.shared import SharedCatalog, run_folder
-from treedy_service.process.protocol import Protocol
+from treedy_service.process.quick_protocol import QuickProtocol
 from treedy_service.settings import Settings
 from treedy_service.terminal import progress_bars
 from treedy_service.work.state import State
 
 log = logging.getLogger("treedy")
-_SWITCH_SECONDS = 0.0005  # How long a thread that runs Python may keep the event loop waiting. The default is 0.005.
+_SWITCH_SECONDS = 0.0001  # How long a thread that runs Python may keep the event loop waiting. The default is 0.005.
 _OBJECTS_BETWEEN_COLLECTIONS = 20_000  # At the default of 700, one batch would set off a dozen for nothing.
 _COLLECTION_SECONDS = 5  # The collector counts objects, but the few that a failed request leaves may hold its body.
 _NEEDED_TO_ANSWER = ("files", "queries")  # The kernels that the event loop may call.
@@ -191,7 +191,7 @@ def _config(settings: Settings, app: Any) -> uvicorn.Config:
         access_log=settings.access_log,
         proxy_headers=False,
         server_header=False,
-        http=cast(type[Protocol], partial(Protocol, settings)),
+        http=cast(type[QuickProtocol], partial(QuickProtocol, settings)),
         ws="none",
         timeout_worker_healthcheck=60,
     )

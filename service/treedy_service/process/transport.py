@@ -29,6 +29,11 @@ class Gathering:
             self._held = data
             self._loop.call_soon(self._flush)
 
+    def write_whole(self, response: bytes) -> None:
+        """There is nothing to wait for."""
+        self._held += response
+        self._flush()
+
     def _flush(self) -> None:
         if self._held and not self.is_closing():
             self._transport.write(self._held)

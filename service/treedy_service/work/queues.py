@@ -1,6 +1,7 @@
 """Bounded queues for work that is too heavy for the event loop, and the jobs in them."""
 
 import asyncio
+from collections import deque
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, Generic, NamedTuple, TypeVar
@@ -12,6 +13,8 @@ from treedy_service.errors import ApiError, over_limit
 from treedy_service.terminal import Progress
 
 Result = TypeVar("Result")
+Report = tuple[str, int, int | None]  # The stage, the amount done and the total.
+_MOST_NOTES = 16
 _STOPPING_SECONDS = 0.25  # Work that is told to stop has usually left its place by then.
 
 
@@ -48,9 +51,14 @@ class Job(Generic[Result]):
     """One request's work. It holds a place in its queue until its thread is free again."""
 
     def __init__(self, queue: WorkQueue, work: Callable[[Progress], Result]) -> None:
-        self.latest: tuple[str, int, int | None] = ("Waiting for a thread", 0, None)
+        self._latest: Report = ("Waiting for a thread", 0, None)
+        self._notes = deque[Report](maxlen=_MOST_NOTES)
         self._queue, self._work = queue, [work]  # Emptied to stop it, which also frees the body of one that waits.
-        self._queued = queue.pool.submit(self._run)
+        try:
+            self._queued = queue.pool.submit(self._run)
+        except RuntimeError:  # The pool keeps the task, and must not run it later.
+            self._work.clear()
+            raise ApiError("memory_budget", "the machine has no room for another thread") from None
         self._ended = asyncio.wrap_future(self._queued)
         self._ended.add_done_callback(self._leave)
         queue.taken += 1
@@ -63,7 +71,14 @@ class Job(Generic[Result]):
     def _report(self, stage: str, done: int, total: int | None) -> None:
         if not self._work:
             raise ClientDisconnect
-        self.latest = stage, done, total
+        if total == 0:  # A note, such as an estimate of the time to come. It is said once, so it must not be missed.
+            self._notes.append((stage, done, total))
+        else:
+            self._latest = stage, done, total
+
+    def news(self) -> list[Report]:
+        """The notes since the last call, and how far the work has come."""
+        return [*(self._notes.popleft() for _ in range(len(self._notes))), self._latest]
 
     def _leave(self, ended: asyncio.Future[Result]) -> None:
         self._queue.taken -= 1

@@ -209,6 +209,41 @@ def test_a_batch_is_the_same_wherever_it_runs(examples, size):
     assert counts == ([80, 165, 334, 418, 584] * size)[:size]
 
 
+@pytest.mark.parametrize(
+    ("collections", "elements"),
+    [
+        (["paper"], [*"ABCD"]),
+        (["flat"], [*range(60)]),
+        (["flat"], ["1", 2, "3"]),
+        ([f"asia:{name}" for name in ASIA], ASIA),
+    ],
+)
+def test_a_plain_batch_is_answered_as_any_other(examples, collections, elements):
+    rng = random.Random(1)
+    queries = [
+        {"collection": rng.choice(collections), "query": rng.choices(elements, k=size % 9)} for size in range(199)
+    ]
+    plain, general = (
+        examples.post("/v1/count", queries=[query | own for query in queries], tolerance=0.1)
+        for own in ({}, {"any_of": None})
+    )
+    assert (plain.status_code, plain.content) == (200, general.content)
+    for fault in ({"query": ["nothing"]}, {"collection": "nothing"}):
+        assert examples.post("/v1/count", queries=[*queries, queries[0] | fault]).json()["error"]["index"] == 199
+
+
+def test_small_queries_on_one_connection(examples):
+    """These take the shortcut, which must hand over all that it cannot answer."""
+    heavy = {"query": [*range(60)], "tolerance": 0}
+    with httpx.Client(base_url=examples.url) as http:
+        for _ in range(2):
+            quick, usual = (http.post(path, json={"query": ["A"]}) for path in (COUNT, f"{COUNT}?"))
+            assert (quick.content, list(quick.headers)) == (usual.content, list(usual.headers))
+            error_of(http.post(COUNT, json={"query": ["Z"]}), 422, "unknown_element")
+            assert http.post("/v1/collections/flat/count", json=heavy).json()["visited"] > 500_000
+            assert http.head("/healthz").is_success
+
+
 def test_an_offer_to_upgrade_is_declined(examples):
     offer = {"connection": "Upgrade, HTTP2-Settings", "upgrade": "h2c", "http2-settings": "AAMAAABk"}
     with httpx.Client(base_url=examples.url, headers=offer) as http:

@@ -54,6 +54,7 @@ def test_learning_is_the_librarys(server):
     assert (found["dags"], found["table"]) == (expected.dags, expected.to_dict()["table"])
     assert found["link_probabilities"][0][1] > 0.99 > 0.5 > found["link_probabilities"][0][2]
     assert server.get("/v1/networks").json() == {"networks": []}
+    assert learn(server, "search=grown")["link_probabilities"][0][1] > 0.99
 
 
 def test_every_kind_of_table(server):
@@ -125,7 +126,7 @@ def test_tables_keep_to_the_limits(server, verb):
 def test_scores_that_would_not_fit_are_refused(server):
     wide = pd.DataFrame(np.random.default_rng(1).integers(2, size=(20, 200))).add_prefix("v").to_csv(index=False)
     assert "--memory-budget" in error_of(
-        server.put("/v1/networks/n?from=table&k=4", content=wide), 507, "memory_budget"
+        server.put("/v1/networks/n?from=table&k=4&search=full", content=wide), 507, "memory_budget"
     )
 
 

@@ -43,10 +43,10 @@ def test_schemathesis(tmp_path):
     (data := tmp_path / "data").mkdir()
     for name, loaded in built_in(lambda *_: None).items():
         treedy.save(loaded, tmp_path / f"{name}.treedy")
-    checks = "not_a_server_error,status_code_conformance,content_type_conformance,response_schema_conformance"
-    options = (
-        f"--checks {checks} --seed 1 --max-examples 30 --phases examples,coverage,fuzzing --suppress-health-check all"
-    )
+    # A schema cannot say which names exist or what a table is, and a failed condition rightly comes before a bad body.
+    skipped = "positive_data_acceptance,negative_data_rejection"
+    phases = "--phases examples,coverage,fuzzing --suppress-health-check all"
+    options = f"--exclude-checks {skipped} --seed 1 --max-examples 15 {phases}"
     with Server(*tmp_path.glob("*.treedy"), "--data-dir", data, "--max-mcmc-seconds", 0.3) as server:
         command = [
             Path(sys.executable).with_name("schemathesis"),

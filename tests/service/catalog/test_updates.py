@@ -82,6 +82,14 @@ def test_a_name_is_never_a_path(live, name):
     assert live.delete(path).status_code == 204
 
 
+def test_options_settle_what_a_file_leaves_open(live):
+    path, baskets = "/v1/collections/baskets", "bread milk\nmilk\nbread jam tea\n"
+    assert "format=baskets" in error_of(live.put(path, content=baskets), 422, "invalid_file")
+    assert live.put(f"{path}?format=baskets", content=baskets).json()["set_count"] == 3
+    assert "format" in error_of(live.put(f"{path}?format=boxes", content=baskets), 422, "invalid_request")
+    assert live.delete(path).status_code == 204
+
+
 def test_refused_uploads_change_nothing(live):
     live.put("/v1/collections/kept", json=version(5))
     for body in ('{"sets": [{"set": [], "weight": NaN}]}', '{"sets": [{"set": ["\\ud800"], "weight": 1}]}', "{", ""):

@@ -15,7 +15,8 @@ HALF_A_HEAD = b"POST /v1/count HTTP/1.1\r\nContent-Le"
 HALF_A_QUERY = b'POST /v1/count HTTP/1.1\r\nContent-Length: 5000000\r\n\r\n{"queries"'
 HALF_A_PUT = b'PUT /v1/collections/c HTTP/1.1\r\nContent-Length: 100\r\n\r\n{"sets"'
 HALF_A_TABLE = b"POST /v1/learn HTTP/1.1\r\nTransfer-Encoding: chunked\r\n\r\n4\r\na,b\n\r\n"
-STALLS = [HALF_A_HEAD, HALF_A_QUERY, HALF_A_PUT, HALF_A_TABLE]
+HALF_A_COUNT = b'POST /v1/collections/c/count HTTP/1.1\r\nContent-Length: 50\r\n\r\n{"query"'
+STALLS = [HALF_A_HEAD, HALF_A_QUERY, HALF_A_COUNT, HALF_A_PUT, HALF_A_TABLE]
 HEALTH = b"GET /healthz HTTP/1.1\r\n\r\n"
 
 
@@ -38,7 +39,7 @@ def test_silence_in_the_middle_of_a_request_ends_it(impatient):
             stack.enter_context(impatient.connect(sent))
             for sent in [*STALLS, b"", answered, HEALTH + HALF_A_PUT, HEALTH]
         )
-        assert [error_in(read_to_end(connection)) for connection in stalled] == [(408, "request_timeout")] * 4
+        assert [error_in(read_to_end(connection)) for connection in stalled] == [(408, "request_timeout")] * 5
         assert read_to_end(unused) == b""
         assert error_in(read_to_end(refused)) == (404, "not_found")
         assert b'{"status":"ok"}HTTP/1.1 408' in read_to_end(second)
@@ -111,7 +112,7 @@ def test_a_long_pipeline_is_answered_whole(impatient):
 
 def test_stalled_clients_hold_up_neither_others_nor_sigterm(tmp_path):
     with Server("--data-dir", tmp_path, "--read-timeout", 6) as server, contextlib.ExitStack() as stack:
-        stalled = [stack.enter_context(server.connect(sent)) for sent in STALLS * 50]
+        stalled = [stack.enter_context(server.connect(sent)) for sent in STALLS * 40]
         assert server.put("/v1/collections/c", content=COLLECTION).status_code == 201
         assert server.ask("/v1/collections/c/count", query=["x"])["count"] == 3
         assert server.get("/healthz").is_success
@@ -119,4 +120,4 @@ def test_stalled_clients_hold_up_neither_others_nor_sigterm(tmp_path):
         error_of(server.get("/v1/collections/c"), 404, "unknown_collection")
         server.process.send_signal(signal.SIGTERM)
         assert server.process.wait(60) == 0
-        assert error_in(read_to_end(stalled[2])) == (408, "request_timeout")
+        assert [error_in(read_to_end(connection)) for connection in stalled[1:5]] == [(408, "request_timeout")] * 4

@@ -11,6 +11,7 @@ import threading
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
+import httpx
 import numpy as np
 import pytest
 
@@ -182,6 +183,10 @@ def test_the_key_guards_data_and_metrics():
             assert server.get(path, headers={"authorization": "bearer sésame".encode()}).is_success
         for path in ("/v1/count", "/v1/learn", "/v1/tables/describe", "/v1/networks/asia/count_many"):
             error_of(server.post(path), 401, "unauthorized")
+        with httpx.Client(base_url=server.url) as kept_alive:
+            for key, status in (("sésame", 200), ("wrong", 401)):
+                headers = {b"authorization": f"Bearer {key}".encode()}
+                assert kept_alive.post("/v1/count", json={"queries": []}, headers=headers).status_code == status
         assert all(server.get(path).is_success for path in ("/healthz", "/readyz", "/", "/docs", "/openapi.json"))
 
 

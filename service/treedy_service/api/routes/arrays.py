@@ -31,9 +31,10 @@ _SAMPLES = (
 
 
 def _files(body: str, answer: str) -> dict[str, Any]:
-    content = {MEDIA_TYPE: {"schema": {"type": "string", "format": "binary"}}}
-    answered = {200: {"description": f"A `.npy` file. {answer}", "content": content}}
-    asked = {"requestBody": {"required": True, "description": f"A `.npy` file. {body}", "content": content}}
+    file = {"schema": {"type": "string", "format": "binary"}}
+    accepted = {MEDIA_TYPE: file, "application/octet-stream": file}  # Tools that know no `.npy` can send the second.
+    answered = {200: {"description": f"A `.npy` file. {answer}", "content": {MEDIA_TYPE: file}}}
+    asked = {"requestBody": {"required": True, "description": f"A `.npy` file. {body}", "content": accepted}}
     return {"responses": answered | documented(*QUERY_STATUSES), "openapi_extra": asked, "response_model": None}
 
 

@@ -46,6 +46,11 @@ _FROM = {
     "description": "With `table`, the body is a table, which is scored with the other parameters.",
     "schema": {"type": "string", "enum": ["table"]},
 }
+_FILE_OPTIONS = {"format": "Of a file whose content does not tell it, such as `baskets`.", "decimal": "`.` or `,`."}
+_FORMAT, _DECIMAL = (
+    {"name": name, "in": "query", "description": meaning, "schema": {"type": "string"}}
+    for name, meaning in _FILE_OPTIONS.items()
+)
 _DELETED = documented(403, 404, 412, 422, 507)
 
 
@@ -60,7 +65,9 @@ def _uploading(model: type, media_type: str, body: dict[str, Any], **extra: Any)
 
 
 @router.put(
-    COLLECTION, tags=["collections"], **_uploading(responses.CollectionInfo, "application/json", _COLLECTION_BODY)
+    COLLECTION,
+    tags=["collections"],
+    **_uploading(responses.CollectionInfo, "application/json", _COLLECTION_BODY, parameters=[_FORMAT, _DECIMAL]),
 )
 async def put_collection(request: Request, name: CollectionName) -> Response:
     """Store a collection in the data folder. Once this returns, every worker serves it."""
@@ -71,7 +78,10 @@ async def put_collection(request: Request, name: CollectionName) -> Response:
     NETWORK,
     tags=["networks"],
     **_uploading(
-        responses.NetworkInfo, "text/plain", _NETWORK_BODY, parameters=[_FROM, *documented_options(ScoringOptions)]
+        responses.NetworkInfo,
+        "text/plain",
+        _NETWORK_BODY,
+        parameters=[_FORMAT, _FROM, *documented_options(ScoringOptions)],
     ),
 )
 async def put_network(request: Request, name: NetworkName) -> Response:
@@ -82,7 +92,7 @@ async def put_network(request: Request, name: NetworkName) -> Response:
         case str(other):
             raise ApiError("invalid_request", f"from should be 'table', not {shown(other)}")
     for parameter in request.query_params:
-        if keyword_of(parameter) in ScoringOptions.model_fields:
+        if keyword_of(parameter) in ScoringOptions.model_fields and parameter not in _FILE_OPTIONS:
             raise ApiError("invalid_request", f"{shown(parameter)} is an option for tables; add from=table")
     return await _put_file(request, name, treedy.Network)
 
@@ -100,10 +110,11 @@ async def delete_network(request: Request, name: NetworkName) -> None:
 async def _put_file(request: Request, name: str, kind: type[Loaded]) -> Response:
     state, conditions = _checked_put(request, name)
     body = await read_file(request, state, state.uploads)
+    options = {option: request.query_params.get(option) for option in _FILE_OPTIONS}
 
     def work(progress: Progress) -> Response:
         state.data_folder.check(name, conditions)
-        return _store(state, name, _loaded(state, name, body, kind, progress), conditions, progress)
+        return _store(state, name, _loaded(state, name, body, kind, options, progress), conditions, progress)
 
     return await state.uploads.submit(work).result(request.receive)
 
@@ -135,11 +146,13 @@ def _checked_put(request: Request, name: str) -> tuple[State, Conditions | None]
     return state, Conditions.of(request.scope["headers"])
 
 
-def _loaded(state: State, name: str, body: bytes, kind: type[Loaded], progress: Progress) -> Loaded:
+def _loaded(
+    state: State, name: str, body: bytes, kind: type[Loaded], options: dict[str, Any], progress: Progress
+) -> Loaded:
     try:
         room = state.catalog.room_for(name)
         with treedy.option_style("query"):
-            loaded = treedy.load(io.BytesIO(body), name="the body", max_memory=room, progress=progress)
+            loaded = treedy.load(io.BytesIO(body), name="the body", max_memory=room, progress=progress, **options)
     except treedy.InvalidFileError as error:
         if body[: 2**20].lstrip()[:1] in (b"[", b"{"):
             check_nesting(body[: 2**20], state.settings.max_nesting)

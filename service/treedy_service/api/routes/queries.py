@@ -14,6 +14,7 @@ from treedy_service.api.calls import Call, CollectionName
 from treedy_service.api.direct import JsonRoute
 from treedy_service.api.error_handling import QUERY_STATUSES, documented
 from treedy_service.api.limits import check_batch, check_samples, samples_in
+from treedy_service.api.plain_batches import CountBatchRoute
 from treedy_service.bodies import responses
 from treedy_service.bodies.requests import (
     DEFAULT_TOLERANCE,
@@ -66,12 +67,20 @@ def heaviest(call: Call, name: CollectionName, body: HeaviestRequest) -> bytes:
     return to_json({"sets": sets, "visited": found.visited}, inf_nan_mode="null")
 
 
-@router.post("/v1/count", response_model=responses.CountResults)
 def count_batch(call: Call, body: CountBatch) -> bytes:
     """Many counts. One bad query fails them all, and the error gives its index."""
     requests = _requests(call, body)
     budget = call.budget(_needs(requests), len(requests), len(requests))
     return _counts_json(_counted(treedy.count_batch(requests, max_visited=budget, **call.watch)))
+
+
+router.add_api_route(
+    "/v1/count",
+    count_batch,
+    methods=["POST"],
+    response_model=responses.CountResults,
+    route_class_override=CountBatchRoute,
+)
 
 
 @router.post("/v1/sample", response_model=responses.SampleResults)

@@ -20,8 +20,10 @@ from treedy_service.terminal import Progress
 
 router = APIRouter(route_class=RunRoute, tags=["networks"], responses=documented_events() | documented(*QUERY_STATUSES))
 
+_OPTIONAL = {"requestBody": {"required": False}}
 
-@router.post("/v1/networks/{name:text}/posterior", response_model=responses.PosteriorResult)
+
+@router.post("/v1/networks/{name:text}/posterior", response_model=responses.PosteriorResult, openapi_extra=_OPTIONAL)
 async def posterior(call: Call, name: NetworkName, body: PosteriorRequest) -> Response:
     """The posterior over DAGs, each counted once. Look at `converged`."""
     state, network = state_of(call), await call.tagged_network(name)
@@ -37,7 +39,7 @@ async def posterior(call: Call, name: NetworkName, body: PosteriorRequest) -> Re
     return await run_response(call, state.runs.submit(work), state.run_deadline())
 
 
-@router.post("/v1/networks/{name:text}/mcmc", response_model=responses.McmcResult)
+@router.post("/v1/networks/{name:text}/mcmc", response_model=responses.McmcResult, openapi_extra=_OPTIONAL)
 async def mcmc(call: Call, name: NetworkName, body: McmcRequest) -> Response:
     """The probability of every arc by order-MCMC, which counts a DAG once for each order that it fits."""
     state, network = state_of(call), await call.tagged_network(name)
@@ -51,8 +53,7 @@ async def mcmc(call: Call, name: NetworkName, body: McmcRequest) -> Response:
         state.catalog.prepare(network, body.get("method", "auto"))
         run = network.mcmc(**options, progress=watch)
         metrics.count_visited(run.visited)
-        fields = {field.name: getattr(run, field.name) for field in dataclasses.fields(run)}
-        return to_json(fields, inf_nan_mode="null", fallback=np.ndarray.tolist)
+        return _json({field.name: getattr(run, field.name) for field in dataclasses.fields(run)})
 
     return await run_response(call, state.runs.submit(work), state.run_deadline())
 
@@ -68,4 +69,12 @@ def posterior_json(found: treedy.Posterior, with_files: bool, progress: Progress
     metrics.count_visited(found.visited)
     progress("Writing the result", 0, None)
     fields = found.to_dict() | {"dags": found.dags} | ({"files": found.files()} if with_files else {})
-    return to_json(fields, inf_nan_mode="null")
+    return _json(fields)
+
+
+def _json(fields: dict[str, Any]) -> bytes:
+    """A field at a time, since each call keeps the GIL, and a matrix may have a million numbers."""
+    members = (
+        to_json({name: value}, inf_nan_mode="null", fallback=np.ndarray.tolist) for name, value in fields.items()
+    )
+    return b"{%b}" % b",".join(member[1:-1] for member in members)
