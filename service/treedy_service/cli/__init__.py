@@ -16,6 +16,7 @@ def main() -> None:
     failures.heed_lost_interrupts()
     try:
         with failures.leaving_at_once():
+            failures.spare_address_space()
             from treedy_service.cli.commands import app
         app()
     except KeyboardInterrupt:

@@ -34,14 +34,15 @@ class _Commands(TyperGroup):
             return super().invoke(ctx)
 
 
-def _with_library(command: Callable[..., None]) -> Callable[..., None]:
-    """The library is loaded only once a command runs, so that `--help` is quick. Its messages then name flags."""
+def _with_library(command: Callable[..., None], *, names_flags: bool = True) -> Callable[..., None]:
+    """The library is loaded only once a command runs, so that `--help` is quick."""
 
     @functools.wraps(command)
     def run(**options: Any) -> None:
-        with failures.leaving_at_once():
-            import treedy
-        with treedy.option_style("flag"):
+        failures.load_library()
+        import treedy
+
+        with treedy.option_style("flag" if names_flags else "keyword"):
             command(**options)
 
     return run
@@ -50,7 +51,7 @@ def _with_library(command: Callable[..., None]) -> Callable[..., None]:
 app = typer.Typer(
     cls=_Commands, add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
 )
-app.command()(serve.serve)
+app.command()(_with_library(serve.serve, names_flags=False))
 for _command in (files.info, files.convert, files.generate, scoring.score, learn.learn):
     app.command()(_with_library(_command))
 app.command()(loadtest.loadtest)

@@ -9,6 +9,8 @@ import sys
 from collections.abc import Iterator
 
 INTERRUPTED = 130
+_ROOM_FOR_KERNELS = 170 * 2**20  # What loading them, with the libraries that they call, adds to the address space.
+_M_ARENA_MAX = -8
 # Under a limit on the address space, these are how a library fails to load, a thread to start, or C code to allocate.
 _SIGNS_OF_A_LIMIT = ("failed to map segment", "cannot allocate memory", "can't start new thread", "bad_alloc")
 
@@ -36,15 +38,37 @@ def heed_lost_interrupts() -> None:
     sys.unraisablehook = hook
 
 
+def _address_limit() -> int | None:
+    limit = resource.getrlimit(resource.RLIMIT_AS)[0]
+    return None if limit == resource.RLIM_INFINITY else limit
+
+
+def spare_address_space() -> None:
+    """Under `ulimit -v`, what BLAS and malloc reserve for each thread counts too, though they seldom touch it."""
+    if _address_limit() is not None:
+        import ctypes
+
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+        with contextlib.suppress(AttributeError):  # Only glibc has it.
+            ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
+
+
+def load_library() -> None:
+    """Import it, and refuse to go on with too little room: where they cannot allocate, LLVM aborts and BLAS hangs."""
+    with leaving_at_once():
+        import treedy
+    if _address_limit() is not None and treedy.memory_limit() < _ROOM_FOR_KERNELS:
+        raise MemoryError
+
+
 def cause_of(error: Exception) -> str | None:
     """What to tell the user, unless the error is our own fault. It imports nothing, since that may be what failed."""
     for module, name in (("treedy.errors", "TreedyError"), ("treedy_service.client.errors", "ClientError")):
         if isinstance(error, getattr(sys.modules.get(module), name, ())):
             return str(error)
-    limit = resource.getrlimit(resource.RLIMIT_AS)[0]
-    limited = limit != resource.RLIM_INFINITY
-    if any(_is_lack_of_memory(each, limited=limited) for each in _chain(error)):
-        if limited:
+    limit = _address_limit()
+    if any(_is_lack_of_memory(each, limited=limit is not None) for each in _chain(error)):
+        if limit is not None:
             return f"out of memory: the process is limited to {limit / 1e6:,.0f} MB (ulimit -v)"
         return "the machine ran out of memory"
     if isinstance(error, OSError):

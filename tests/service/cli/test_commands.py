@@ -36,6 +36,18 @@ def test_generate_convert_and_info(tmp_path):
     assert json.loads(succeed("info", "b.txt", "--json", cwd=tmp_path).stdout)["set_count"] == 130
 
 
+def test_convert_prunes_and_info_says_so(folder):
+    network = treedy.score_table(treedy.Table.from_array(np.random.default_rng(1).integers(3, size=(400, 4))))
+    network.scoring["search"] = {"kind": "grown", "note": "The rest is a heuristic."}
+    treedy.save(network, folder / "all.treedy")
+    succeed("convert", "all.treedy", "-o", "few.treedy", "--prune", 0.01, cwd=folder)
+    assert content_of(treedy.load(folder / "few.treedy")) == content_of(network.prune(0.01)) != content_of(network)
+    assert succeed("info", "few.treedy", cwd=folder).stdout.splitlines()[-2:] == [
+        "pruned        the posterior over DAGs has moved by at most 0.01 in total variation",
+        "search        grown. The rest is a heuristic.",
+    ]
+
+
 def test_score_says_what_it_understood(folder):
     said = succeed("score", "table.csv", "-o", "s.jkl", "--ess", 2, "--forbid", f"=A1->{HOSTILE}", cwd=folder).stderr
     assert all(words in said for words in ("400 rows, 3 columns", "a header", "no arity line", "ESS 2", "fair prior"))
@@ -63,7 +75,7 @@ def test_learn_says_plainly_when_it_has_not_converged(folder):
 
 
 def test_ctrl_c_stops_learn(folder):
-    command = [*COMMAND, "learn", "n.jkl", "-o", "out", "--steps", str(10**13)]
+    command = [*COMMAND, "learn", "n.jkl", "-o", "out", "--steps", str(10**12)]
     default_handler = lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)  # noqa: E731
     with subprocess.Popen(
         command, cwd=folder, env=environment(), stderr=subprocess.PIPE, text=True, preexec_fn=default_handler
