@@ -143,8 +143,11 @@ def _total_effects(
     """[draw, effect, cause]. They are passed down each DAG, not solved for, so without a path they are exactly 0."""
     draws, count, _ = parents.shape
     totals, each = np.zeros((draws, count + 1, len(causes)), np.float32), np.arange(draws)
-    totals[:, causes, np.arange(len(causes))] = 1
-    for children in orders.T:
-        above = totals[each[:, None], parents[each, children]]
-        totals[each, children] += np.einsum("dp,dpc->dc", coefficients[each, children], above)
+    reached = np.zeros((draws, count + 1), np.bool_)  # In a large network, a few causes reach little of it.
+    totals[:, causes, np.arange(len(causes))], reached[:, causes] = 1, True
+    for children, families in zip(orders.T, parents[each, orders.T], strict=True):
+        live = np.flatnonzero(reached[each[:, None], families].any(axis=1))
+        above = totals[live[:, None], families[live]]
+        totals[live, children[live]] += np.einsum("dp,dpc->dc", coefficients[live, children[live]], above)
+        reached[live, children[live]] = True
     return totals

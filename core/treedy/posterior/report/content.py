@@ -125,7 +125,7 @@ def _effects(run: Run) -> list[list[float]]:
     """The rows of `effects.csv` that are among the first of their cause, or of their effect."""
     if (table := run._effects) is None:
         return []
-    kept = (table.figures[:, 0] >= FAINTEST) & (_leading(table.firsts) | _leading(table.seconds))
+    kept = (table.figures[:, 0] >= summary.POSSIBLE) & (_leading(table.firsts) | _leading(table.seconds))
     rows = zip(table.firsts[kept].tolist(), table.seconds[kept].tolist(), table.figures[kept].tolist(), strict=True)
     return [[cause, effect, *(float(f"{figure:.4g}") for figure in figures)] for cause, effect, figures in rows]
 

@@ -100,8 +100,8 @@ class NetworkView {
     this.drawing = drawGraph(report, variables, links, this.room());
     this.file = new XMLSerializer().serializeToString(this.drawing);
     this.canvas.replaceChildren(this.drawing);
-    this.caption.textContent = this.captionFor(variables, links, all);
     this.zoomTo(Math.max(LEAST_ZOOM, this.fittingZoom()));
+    this.caption.textContent = this.captionFor(variables, links, all);
     this.highlight();
   }
 
@@ -116,7 +116,8 @@ class NetworkView {
     const drawn = `${part(variables.length, this.report.variables.length, "variable")} and ${part(links.length, all.length, "link")}`;
     const where = this.scope.value === "near" ? `, around ${this.report.variables[this.chosen]}` : "";
     const best = this.slider.disabled ? " This is the best network that the run met. An open link could be turned round and fit as well." : "";
-    return `${drawn}${where}.${best} Click a variable to see more.`;
+    const overflow = this.zoom > this.fittingZoom() ? " Scroll, or press Fit, to see it all." : "";
+    return `${drawn}${where}.${best}${overflow} Click a variable to see more.`;
   }
 
   room() { return Math.max(280, this.canvas.offsetWidth - 20); } // Less the border and a scroll bar.

@@ -25,7 +25,7 @@ function findingsCard(report) {
       warnings ? caution(`Reading the table gave ${warnings === 1 ? "a warning" : `${warnings} warnings`}: see below.`) : ""),
     strongest.length === 0 ? "" : html("div", {}, html("h2", {}, "The most probable links"),
       bars(strongest.map((link) => [linkInWords(report.variables, link), link.strength])),
-      note(`${unlisted ? `The network below has ${grouped(unlisted)} more. ` : ""}These say how sure a link is, not how large its effect.`)));
+      note(`${unlisted ? `The network below has ${grouped(unlisted)} more. ` : ""}A bar shows certainty, not size.`)));
 }
 
 function tableCard({ table: understood, settings }) {
