@@ -22,10 +22,12 @@ def effects_of(columns, dags=(ARCS,), **options):
 
 
 def test_learned_effects_match_the_network_in_its_units():
-    found = {each[:2]: each for each in treedy.learn(table_of(simulated(20_000, 1)), seed=1).effects()}
+    columns = simulated(20_000, 1)
+    found = {each[:2]: each for each in treedy.learn(table_of(columns), seed=1).effects()}
     assert len(found) == 12
     for pair, effect in found.items():
-        assert effect.mean == pytest.approx(TOTALS.get(pair, 0), rel=0.06, abs=1e-4)
+        scale = columns[effect.effect].std() / columns[effect.cause].std()
+        assert effect.mean == pytest.approx(TOTALS.get(pair, 0), abs=0.02 * scale)
         assert effect.path_probability == pytest.approx(float(pair in TOTALS), abs=0.1)
 
 

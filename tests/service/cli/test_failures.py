@@ -2,7 +2,6 @@
 
 import logging
 import resource
-import signal
 import subprocess
 import sys
 
