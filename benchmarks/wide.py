@@ -65,7 +65,8 @@ def linear(count: int, options: Options) -> Row:
 
 
 def peers(name: str, options: Options) -> Iterator[Row]:
-    table, row = table_of(name, options), {"what": "pgmpy", "data": name, "seconds": None}
+    table = table_of(name, options)
+    row: Row = {"what": "pgmpy", "data": name, "seconds": None}
     with contextlib.suppress(subprocess.TimeoutExpired):
         seconds, said = timed(lambda: _output("-m", "benchmarks.hill_climbing", table, seconds=PEER_SECONDS))
         found = json.loads(said)

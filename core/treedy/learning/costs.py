@@ -112,14 +112,13 @@ def announce(progress: Progress, scoring: Cost, sampling: Cost, cores: int, chai
     first, second = scoring.seconds / cores, sampling.seconds / min(cores, chains)
     if first + second / 10 < LONG_SECONDS:
         return
-    times = [f"about {_in_words(first)} of scoring"] * (first >= 1) + [f"up to {_in_words(second)} of sampling"] * (
-        second > 0
-    )
-    progress(f"Expect {' and '.join(times)}, in about {in_units(max(scoring.memory, sampling.memory))} of memory", 0, 0)
+    parts = {f"about {_in_words(first)} of scoring": first, f"up to {_in_words(second)} of sampling": second}
+    times = " and ".join(words for words, seconds in parts.items() if seconds >= 1)
+    progress(f"Expect {times}, in about {in_units(max(scoring.memory, sampling.memory))} of memory", 0, 0)
 
 
 def _in_words(seconds: float) -> str:
-    unit, length = next(
-        each for each in (("hours", 3600), ("minutes", 60), ("seconds", 0.5)) if seconds >= 2 * each[1] or each[1] < 1
-    )
-    return f"{seconds / max(length, 1):,.0f} {unit}"
+    for unit, length in (("hours", 3600), ("minutes", 60)):
+        if seconds >= 2 * length:
+            return f"{seconds / length:,.0f} {unit}"
+    return f"{seconds:.0f} s"

@@ -6,6 +6,7 @@ turning their arcs would make, until little is new. It is a heuristic: it misses
 
 import itertools
 from collections.abc import Iterator, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -35,34 +36,41 @@ class Growth:
     def __init__(
         self, local: LocalScores, shared: Shared, names: Sequence[str], workers: Workers, share: float, max_memory: int
     ) -> None:
-        self._max_memory = max_memory
         self._local, self._shared, self._names, self._workers, self._share = local, shared, names, workers, share
+        self._max_memory = max_memory
+        self._pools: list[Pool] = []
+        self._families: dict[int, Family] = {}  # Of the pools that have not changed since.
 
     def run(self, pools: list[Pool], random: np.random.Generator, progress: Progress) -> list[Pool]:
         count, dags = len(pools), None
         tasks = [(self._shared, child, pool, self._share) for child, pool in enumerate(pools)]
-        pools = self._workers.map(opening.climbed, tasks, lambda done: progress("Scoring larger sets", done, count))
-        families: dict[int, Family] = {}
-        changed = list(range(count))
+        self._pools = self._workers.map(
+            opening.climbed, tasks, lambda done: progress("Scoring larger sets", done, count)
+        )
         for number in range(MOST_ROUNDS):
-
-            def report(_: int, number: int = number) -> None:
-                progress("Growing the search space", number, MOST_ROUNDS)
-
-            arranged = self._workers.map(_family, [(pools[child], count) for child in changed], report)
-            families.update(zip(changed, arranged, strict=True))
-            require_space([len(pool.members) for pool in pools], self._local.max_parents, self._max_memory)
-            space = joined(families[child] for child in range(count))
-            dags, used = self._explore(space, dags, random, report)
-            wanted = [pools[child].unopened(self._local, child, sets) for child, sets in enumerate(_neighbours(used))]
-            changed = [child for child in range(count) if wanted[child]]
-            tasks = [(self._shared, child, pools[child], wanted[child], used[child], self._share) for child in changed]
-            for child, pool in zip(changed, self._workers.map(opening.grown, tasks, report), strict=True):
-                pools[child] = pool
-
-            if sum(map(len, wanted)) < FEW_A_VARIABLE * 2 ** (number / 2) * count:
+            report = partial(_report, progress, number)
+            dags, used = self._explore(self._space(report), dags, random, report)
+            if self._open_around(used, report) < FEW_A_VARIABLE * 2 ** (number / 2) * count:
                 break
-        return pools
+        return self._pools
+
+    def _space(self, report: Report) -> Space:
+        count = len(self._pools)
+        require_space([len(pool.members) for pool in self._pools], self._local.max_parents, self._max_memory)
+        missing = [child for child in range(count) if child not in self._families]
+        arranged = self._workers.map(_family, [(self._pools[child], count) for child in missing], report)
+        self._families.update(zip(missing, arranged, strict=True))
+        return joined(self._families[child] for child in range(count))
+
+    def _open_around(self, used: list[list[ParentSet]], report: Report) -> int:
+        """Returns how many sets were opened."""
+        wanted = [self._pools[child].unopened(self._local, child, sets) for child, sets in enumerate(_neighbours(used))]
+        changed = [child for child, sets in enumerate(wanted) if sets]
+        tasks = [(self._shared, at, self._pools[at], wanted[at], used[at], self._share) for at in changed]
+        for child, pool in zip(changed, self._workers.map(opening.grown, tasks, report), strict=True):
+            self._pools[child] = pool
+            del self._families[child]
+        return sum(map(len, wanted))
 
     def _explore(
         self, space: Space, dags: Parents | None, random: np.random.Generator, report: Report
@@ -76,6 +84,10 @@ class Growth:
         chains.scout(1, report)
         chains.advance(MOVES_A_VARIABLE * len(self._names), BLOCK, SNAPSHOTS, report)
         return parents_of(space, np.array(chains.dags)), _in_use(space, chains.snapshots, np.array(chains.dags))
+
+
+def _report(progress: Progress, number: int, done: int) -> None:
+    progress("Growing the search space", number, MOST_ROUNDS)
 
 
 def _family(pool: Pool, count: int, signals: Integers) -> Family:

@@ -8,7 +8,6 @@ import pytest
 import treedy
 from tests import exact_dags, naive
 from tests.samples import content_of, loads, network_of, random_families, random_sets
-from treedy.index.sets import unpacked
 from treedy.scoring.pruning import NONE, anchors_of, pruned
 
 
@@ -17,7 +16,8 @@ def arrays_of(names, sets):
 
 
 def listed(arrays, names):
-    return list(map(frozenset, unpacked(arrays.masks, arrays.elements, names)))
+    bits = np.unpackbits(arrays.masks.view(np.uint8), axis=1, bitorder="little")
+    return [frozenset(names[element] for element in arrays.elements[np.flatnonzero(row)]) for row in bits]
 
 
 @pytest.mark.parametrize("share", [0.01, 0.3, 1.0])

@@ -24,7 +24,8 @@ def local_arcs(space: Space) -> Floats:
     with np.errstate(under="ignore"):
         weights = np.exp(space.log_weights - np.repeat(space.peaks, np.diff(firsts)))
     weights *= np.repeat(LOCAL_SHARE / np.add.reduceat(weights, firsts[:-1]), np.diff(firsts))
-    return np.sum([np.bincount(arcs, weights, len(space.arc_parents) + 1)[:-1] for arcs in space.arcs.T], axis=0)
+    by_slot = [np.bincount(arcs, weights, len(space.arc_parents) + 1)[:-1] for arcs in space.arcs.T]
+    return np.asarray(np.sum(by_slot, axis=0))
 
 
 def affinity_of(

@@ -30,4 +30,5 @@ def best_dag(
     found = starts + walker.anneal(
         starts, affinities, moves, lambda _: progress("Finding the best DAG", 0, None), POWERS
     )
-    return space.first_sets[found[cores.log_weights[np.array(found)].sum(axis=1).argmax()]].astype(np.int32)
+    best: SetNumbers = max(found, key=lambda dag: cores.log_weights[dag].sum())
+    return space.first_sets[best].astype(np.int32)

@@ -15,7 +15,7 @@ from treedy.kernels.random_numbers import uniform
 from treedy.runtime.jit import Floats, Integers, Words, inline, routine
 from treedy.scoring.members import Members
 
-MAX_BLOCK = 12  # A move's cost doubles with each member.
+MAX_BLOCK = 12  # A multiple of LANES. A move's cost doubles with each member.
 UNKNOWN = 1 << 15  # A label that has not been found yet.
 TRIES_A_MEMBER = 4  # A block whose neighbours run out stays small.
 
@@ -50,13 +50,25 @@ class Work(NamedTuple):
 
 
 def new_work(dag: Words, most_groups: int, seed: int) -> Work:
-    count, cells = len(dag), 2 ** (MAX_BLOCK - 1) * lanes_for.py_func(MAX_BLOCK)  # type: ignore[attr-defined]
-    labels = np.append(np.full(count, UNKNOWN, np.uint16), np.uint16(0))
-    lists = np.zeros(count + 2, np.uint16), np.empty(SLOTS * (dag.size + dag.shape[1]) + 1, np.uint16)
-    by_member = (np.zeros(MAX_BLOCK, np.int64) for _ in range(6))
-    tables = (np.empty(size) for size in (cells, cells, 2**MAX_BLOCK, 2**MAX_BLOCK))
+    count, cells = len(dag), 2 ** (MAX_BLOCK - 1) * MAX_BLOCK
+    block, ends, needs, kept, drawn, order = np.zeros((6, MAX_BLOCK), np.int64)
     return Work(
-        np.array([seed], np.uint64), dag, labels, *lists, *by_member, np.empty(most_groups + 1, np.int64), *tables
+        random=np.array([seed], np.uint64),
+        dag=dag,
+        labels=np.append(np.full(count, UNKNOWN, np.uint16), np.uint16(0)),
+        labelled=np.zeros(count + 2, np.uint16),
+        stack=np.empty(SLOTS * (dag.size + dag.shape[1]) + 1, np.uint16),
+        block=block,
+        ends=ends,
+        needs=needs,
+        kept=kept,
+        drawn=drawn,
+        order=order,
+        usable=np.empty(most_groups + 1, np.int64),
+        mantissas=np.empty(cells),
+        exponents=np.empty(cells),
+        total_mantissas=np.empty(2**MAX_BLOCK),
+        total_exponents=np.empty(2**MAX_BLOCK),
     )
 
 

@@ -47,7 +47,7 @@ class Ensemble:
         """Look for better modes, around the disputed arcs if there are any. A gain makes the kept rounds burn-in."""
         disputed = self.disputed
         width = len(np.union1d(self.space.arc_parents[disputed], self.space.arc_children[disputed]))
-        affinities = [self.walker.affinity(arcs, 1.0 * disputed, SCOUTS_BLOCK, 1.0) for arcs in self.arcs]
+        affinities = [self.walker.affinity(arcs, disputed.astype(np.float64), SCOUTS_BLOCK, 1.0) for arcs in self.arcs]
         dags, gained = scouting.scouted(
             self.walker, self.dags, affinities, width or self.space.variable_count, scouts, report
         )

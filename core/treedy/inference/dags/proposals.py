@@ -80,8 +80,8 @@ def _draw_group(space: Space, weights: Weights, work: Work, member: int, earlier
             left -= weights.mantissas[place] * power_of_two(weights.exponents[place] - top)
             if left < 0.0:
                 break
-    group = np.int64(place)
-    return int(group) if group < len(space.cores) else _draw_in_tail(space, weights, work, group - len(space.cores))
+    group = int(np.int64(place))
+    return group if group < len(space.cores) else _draw_in_tail(space, weights, work, group - len(space.cores))
 
 
 @inline

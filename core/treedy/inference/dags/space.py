@@ -20,7 +20,9 @@ from treedy.scoring.members import Members, members_of, row_keys
 from treedy.scoring.pruning import light_sets
 
 SLOTS = 4  # Members in a word.
-FOLDED_SHARE = 0.3  # Of its core's weight. More makes fewer groups, and more proposals that are void.
+# How much may be folded into a core, as a share of its weight. More makes fewer groups, and more draws that are void.
+# Those are rare where the block is a small part of the graph, so the share rises with the number of variables.
+FOLDED_SHARES, FOLDED_A_VARIABLE = (0.3, 4.0), 0.005
 SHORTEST_RUN = 12
 
 
@@ -72,7 +74,7 @@ class Family(NamedTuple):
 def family_of(sets: Sets, variable_count: int) -> Family:
     positive = sets.log_weights > -np.inf
     sets = Sets(sets.elements, sets.masks[positive], sets.log_weights[positive])
-    folded, anchors = light_sets(sets, FOLDED_SHARE)
+    folded, anchors = light_sets(sets, float(np.clip(FOLDED_A_VARIABLE * variable_count, *FOLDED_SHARES)))
     members, cores = members_of(sets, variable_count), np.flatnonzero(~folded)
     groups = np.where(folded, (np.cumsum(~folded) - 1)[anchors], np.cumsum(~folded) - 1)
     with np.errstate(under="ignore"):
@@ -136,9 +138,14 @@ def joined(listed: Iterable[Family]) -> Space:
 def cores_only(space: Space) -> Space:
     """The space without the folded sets. Its sets have the numbers of the groups."""
     kept = space.first_sets[:-1]
-    log_weights, arcs = space.log_weights[kept], space.arcs[kept]
-    by_set = {"parents": space.cores, "log_weights": log_weights, "shares": np.ones(len(kept)), "arcs": arcs}
-    return space._replace(first_sets=np.arange(len(kept) + 1), log_totals=log_weights, **by_set)
+    return space._replace(
+        first_sets=np.arange(len(kept) + 1),
+        parents=space.cores,
+        log_weights=space.log_weights[kept],
+        shares=np.ones(len(kept)),
+        arcs=space.arcs[kept],
+        log_totals=space.log_weights[kept],
+    )
 
 
 def arcs_of(space: Space, dag: NDArray[np.int32]) -> Floats:

@@ -21,7 +21,7 @@ def first_dag(space: Space, names: Sequence[str], random: np.random.Generator) -
     groups = space.first_groups, space.cores.view(np.uint16), space.log_totals
     while _place(*groups, random.permutation(np.flatnonzero(~placed)), placed, dag):
         pass
-    if waiting := [quote(names[variable]) for variable in np.flatnonzero(~placed)]:
+    if waiting := [quote(names[variable]) for variable in np.flatnonzero(~placed).tolist()]:
         cause = f"each parent set of {listed(waiting)} has weight zero, or leads to a cycle"
         raise ZeroWeightError(f"there is no DAG of positive weight: {cause}")
     return space.first_sets[dag].astype(np.int32)

@@ -54,13 +54,13 @@ def _read_run(
     space: Space, weights: Weights, work: Work, member: int, size: int, run: int, share: float, end: int
 ) -> tuple[int, int]:
     """List a run's groups in `work.usable` from `end` on, and count them. Returns the new end, and the groups read."""
-    stem = needs_of(work, space.stems, run)
+    stem, free = needs_of(work, space.stems, run), cell_of(member, 0, size)
     first = unread = space.run_starts[np.uint64(run)]
     last = first if stem >> member & 1 else space.run_starts[np.uint64(run + 1)]
     while unread < last:
         start, tail = end, len(space.cores) + unread
         if _is_light(weights, work, tail, share, cell_of(member, stem, size)) | _is_light(
-            weights, work, tail, share, member
+            weights, work, tail, share, free
         ):
             work.usable[np.uint64(end)] = tail << 16 | stem
             end, last = end + 1, unread
@@ -77,9 +77,9 @@ def _read_run(
 
 
 @inline
-def _is_light(weights: Weights, work: Work, place: int, share: float, cell: int) -> bool:
-    gap = weights.exponents[np.uint64(place)] - work.exponents[np.uint64(cell)]
-    return weights.mantissas[np.uint64(place)] * power_of_two(min(gap, FAR)) <= share * work.mantissas[np.uint64(cell)]
+def _is_light(weights: Weights, work: Work, place: int, share: float, cell: np.uint64) -> bool:
+    gap = weights.exponents[np.uint64(place)] - work.exponents[cell]
+    return bool(weights.mantissas[np.uint64(place)] * power_of_two(min(gap, FAR)) <= share * work.mantissas[cell])
 
 
 @inline
