@@ -28,7 +28,7 @@ CHAINS, SNAPSHOTS = 4, 32
 IN_USE = 3  # A set is in use if so many of a round's snapshots have it.
 MOVES_A_VARIABLE = 64
 BLOCK = 7
-MOST_ROUNDS = 8
+MOST_ROUNDS = 6
 FEW_A_VARIABLE = 0.25  # The growth ends with a round that opens fewer sets. This doubles every two rounds.
 
 

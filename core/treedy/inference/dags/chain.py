@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from treedy.inference.dags.block import MAX_BLOCK, Affinity, Work, choose_block, forget_labels, fraction, new_work
+from treedy.inference.dags.block import Affinity, Work, choose_block, fraction, new_work
+from treedy.inference.dags.graph import clear_labels, label_descendants, set_parents
 from treedy.inference.dags.proposals import VOID, present_ways, propose
 from treedy.inference.dags.space import Space
 from treedy.inference.dags.sums import count_subsets, sum_orders
@@ -14,7 +15,7 @@ from treedy.runtime.jit import Floats, Integers, inline, kernel
 from treedy.runtime.threads import DONE, STOP
 
 SetNumbers = NDArray[np.int32]  # A DAG, as each variable's parent set in the space.
-VISITED, PROPOSED, ACCEPTED, CELLS = range(4)
+VISITED, PROPOSED, ACCEPTED, LABELLED, CELLS = range(5)
 FEWEST_PROPOSALS = 3
 
 
@@ -38,7 +39,7 @@ class Walk(NamedTuple):
 
 
 def walk(space: Space, weights: Weights, leg: Leg, signals: Integers) -> Walk:
-    work = new_work(space.parents[leg.start], int(np.sort(np.diff(space.first_groups))[-MAX_BLOCK:].sum()), leg.seed)
+    work = new_work(space, leg.seed)
     snapshots = np.empty((leg.snapshots, len(leg.start)), np.int32)
     seen = Walk(np.zeros(len(space.arc_parents) + 1), snapshots, np.zeros(CELLS + 1, np.int64))
     since = np.zeros(len(leg.start), np.int64)
@@ -59,6 +60,8 @@ def _walk(
     seen: Walk,
     signals: Integers,
 ) -> None:
+    for variable in range(len(current)):
+        set_parents(work.graph, variable, space.parents, current[variable])
     step = 0
     for snapshot in range(len(seen.snapshots)):
         while step < (snapshot + 1) * moves // len(seen.snapshots) and not signals[STOP]:
@@ -66,14 +69,12 @@ def _walk(
             for member in range(size):
                 work.kept[member] = current[work.block[member]]
             _move(space, weights, work, size, always_accept, seen.counts)
-            forget_labels(work)
             for member in range(size):
                 variable, chosen = work.block[member], work.kept[member]
                 if chosen != current[variable]:
                     _credit_arcs(space, current[variable], step - since[variable], seen.arcs)
                     current[variable], since[variable] = chosen, step
-                    for word in range(work.dag.shape[1]):
-                        work.dag[variable, word] = space.parents[chosen, word]
+                    set_parents(work.graph, variable, space.parents, chosen)
             step += 1
             signals[DONE] += 1
         for variable in range(len(current)):
@@ -85,10 +86,12 @@ def _walk(
 @inline
 def _move(space: Space, weights: Weights, work: Work, size: int, always_accept: bool, counts: Integers) -> None:
     """Give the block new parents in `work.kept`. Several proposals share the sums, more where those cost more."""
+    labelled = label_descendants(work.graph, work.block, size)
+    counts[LABELLED] += labelled
     counts[VISITED] += count_subsets(space, weights, work, size)
     counts[CELLS] += size << size
     sum_orders(work, size)
-    ways = present_ways(work, size)
+    ways = present_ways(space, work, size)
     for _ in range(FEWEST_PROPOSALS + ((1 << size) >> 6)):
         proposed_ways = propose(space, weights, work, size)
         counts[PROPOSED] += 1
@@ -97,6 +100,7 @@ def _move(space: Space, weights: Weights, work: Work, size: int, always_accept: 
             counts[ACCEPTED] += 1
             for member in range(size):
                 work.kept[member] = work.drawn[member]
+    clear_labels(work.graph, labelled)
 
 
 @inline

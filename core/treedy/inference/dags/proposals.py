@@ -7,7 +7,8 @@ proposal is accepted with the probability old ways / new ways.
 
 import numpy as np
 
-from treedy.inference.dags.block import Work, below, fraction, needs_of
+from treedy.inference.dags.block import Work, below, fraction
+from treedy.inference.dags.graph import needs_of
 from treedy.inference.dags.space import Space
 from treedy.inference.dags.sums import cell_of, weight_as_last
 from treedy.inference.dags.weights import Weights
@@ -19,10 +20,10 @@ VOID = -1
 
 
 @inline
-def present_ways(work: Work, size: int) -> int:
+def present_ways(space: Space, work: Work, size: int) -> int:
     """Choose an order for the block as it is."""
     for member in range(size):
-        work.needs[member] = needs_of(work, work.dag, work.block[member])
+        work.needs[member] = needs_of(work.graph, space.parents, work.kept[member])
     ways, remaining = 1, (1 << size) - 1
     while remaining:
         sinks = remaining
@@ -44,7 +45,7 @@ def propose(space: Space, weights: Weights, work: Work, size: int) -> int:
         earlier ^= 1 << member
         group = _draw_group(space, weights, work, member, earlier, size)
         drawn = _draw_set(space, work, group)
-        needs = needs_of(work, space.parents, drawn)
+        needs = needs_of(work.graph, space.parents, drawn)
         if needs & ~earlier:
             return VOID
         work.order[place], work.needs[place], work.drawn[member] = member, needs, drawn

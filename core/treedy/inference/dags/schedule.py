@@ -1,13 +1,14 @@
 """How long a run goes on, and what it spends its work on."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from treedy.inference.dags import scouting
-from treedy.inference.dags.block import MAX_BLOCK
 from treedy.inference.dags.ensemble import KEPT_ROUNDS, Ensemble
+from treedy.inference.dags.graph import MAX_BLOCK
 from treedy.inference.diagnostics import MAX_CHAINS
 from treedy.runtime.arguments import checked_integer, checked_number, seed_or_random
 from treedy.runtime.progress import Progress
@@ -20,9 +21,9 @@ FIRST_MOVES_A_VARIABLE = 20
 GROWTH = 1.3  # Of a round over the last. So the kept rounds are the last four fifths of a long run.
 FEWEST_ROUNDS = KEPT_ROUNDS + 2
 FIRST_SCOUTS, LATER_SCOUTS, MOST_SCOUTS = 2, 4, 64
-# The usual work of a chain, in seconds of a typical core. A run that has converged stops there, even short of its
-# precision. One that has not goes on to MOST_EFFORT times as much.
-USUAL_SECONDS, SECONDS_A_VARIABLE, MOST_EFFORT = 3.0, 0.1, 3.0
+# The usual work of a chain, in seconds of a typical core, rises with the root of the number of variables. A run that
+# has converged stops there, even short of its precision. One that has not goes on to MOST_EFFORT times as much.
+USUAL_SECONDS, SECONDS_A_ROOT, MOST_EFFORT = 3.0, 0.5, 3.0
 SECONDS_A_MOVE = 3e-5
 
 
@@ -54,7 +55,7 @@ def most_seconds(variable_count: int, options: Options) -> float:
 
 def _usual_seconds(variable_count: int, options: Options) -> float:
     finer = max(DEFAULT_PRECISION / options.precision, 1.0) ** 2
-    return options.chains * (USUAL_SECONDS + SECONDS_A_VARIABLE * variable_count) * finer
+    return options.chains * (USUAL_SECONDS + SECONDS_A_ROOT * math.sqrt(variable_count)) * finer
 
 
 class Schedule:

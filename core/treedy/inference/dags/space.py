@@ -122,7 +122,9 @@ def joined(listed: Iterable[Family]) -> Space:
     return Space(
         first_runs=np.cumsum([0, *(len(family.stems) for family in families)]),
         run_starts=np.concatenate([[0], *(family.run_sizes for family in families)]).cumsum(),
-        stems=np.repeat(np.concatenate([family.stems for family in families])[:, None], SLOTS, axis=1).view(np.uint64),
+        stems=np.repeat(np.concatenate([family.stems for family in families])[:, None], SLOTS, axis=1).view(np.uint64)[
+            :, 0
+        ],
         cores=members[first_sets[:-1]].view(np.uint64),
         first_sets=first_sets,
         parents=members.view(np.uint64),

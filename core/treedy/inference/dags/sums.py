@@ -6,12 +6,13 @@ stem fits. A draw that lands on a set that does not fit is void, so the draws th
 
 import numpy as np
 
-from treedy.inference.dags.block import Work, lanes_for, list_usable, needs_of
+from treedy.inference.dags.block import Work, lanes_for
+from treedy.inference.dags.graph import needs_of, word_needs
 from treedy.inference.dags.space import Space
 from treedy.inference.dags.weights import Weights
 from treedy.inference.dags.wide_numbers import LANES, ZERO_EXPONENT, add_lanes, added, larger, power_of_two
 from treedy.kernels.bits import lowest_bit
-from treedy.runtime.jit import inline
+from treedy.runtime.jit import Words, inline
 
 CHUNK = 8  # The fewest groups that are read between two looks at the rest.
 FAR = 900.0  # An exponent past every mantissa.
@@ -54,7 +55,7 @@ def _read_run(
     space: Space, weights: Weights, work: Work, member: int, size: int, run: int, share: float, end: int
 ) -> tuple[int, int]:
     """List a run's groups in `work.usable` from `end` on, and count them. Returns the new end, and the groups read."""
-    stem, free = needs_of(work, space.stems, run), cell_of(member, 0, size)
+    stem, free = word_needs(work.graph, space.stems[np.uint64(run)]), cell_of(member, 0, size)
     first = unread = space.run_starts[np.uint64(run)]
     last = first if stem >> member & 1 else space.run_starts[np.uint64(run + 1)]
     while unread < last:
@@ -66,7 +67,7 @@ def _read_run(
             end, last = end + 1, unread
         else:
             groups = range(unread, min(unread + CHUNK + ((unread - first) >> 2), last))
-            end, unread = list_usable(work, space.cores, groups, 1 << member, end), groups.stop
+            end, unread = _list_usable(work, space.cores, groups, 1 << member, end), groups.stop
         for index in range(np.uint64(start), np.uint64(end)):
             place, cell = np.uint64(work.usable[index] >> 16), cell_of(member, work.usable[index] & 0xFFFF, size)
             total = added(
@@ -74,6 +75,15 @@ def _read_run(
             )
             work.mantissas[cell], work.exponents[cell] = total
     return end, unread - first
+
+
+@inline
+def _list_usable(work: Work, cores: Words, groups: range, own: int, end: int) -> int:
+    """List from `end` on the groups that do not need `own`. Returns the new end."""
+    for group in groups:
+        needs = needs_of(work.graph, cores, group)
+        work.usable[np.uint64(end)], end = group << 16 | needs, end + (needs & own == 0)
+    return end
 
 
 @inline

@@ -14,6 +14,8 @@ from treedy.inference.dags.weights import weights_of
 from treedy.runtime.jit import Floats, Integers
 from treedy.runtime.workers import Report, Shared, Workers
 
+NANOSECONDS = {chain.VISITED: 7, chain.PROPOSED: 350, chain.LABELLED: 15, chain.CELLS: 3}  # For each, roughly.
+
 
 class Walker:
     """All random choices are made here and in the legs, so a seed gives the same walks on any workers."""
@@ -66,7 +68,7 @@ class Walker:
     @property
     def seconds(self) -> float:
         """About what the walks have cost on one core. It is counted and not timed, so that a seed fixes it."""
-        return float(self.counts[[chain.VISITED, chain.PROPOSED, chain.CELLS]] @ [7e-9, 350e-9, 3e-9])
+        return float(self.counts[list(NANOSECONDS)] @ list(NANOSECONDS.values())) / 1e9
 
 
 def _walk_through(space: Space, leg: Leg, powers: Sequence[float], *rest: Any) -> Walk:
