@@ -76,7 +76,7 @@ def race(runners: dict[str, Contestant], data: str, names: list[str], families: 
         rounds = [_counts(runners, len(names), families, tolerance, checked=not done) for done in range(ROUNDS + 1)]
         yield {"what": "count_many", "data": data, "tolerance": tolerance} | _medians(rounds[1:])
     if data == "Alarm 5000":
-        rounds = [_single_calls(runners, names) for _ in range(5 * ROUNDS)]
+        rounds = [_single_calls(runners, names) for _ in range(2 * ROUNDS)]
         yield {"what": "single calls", "data": data} | _medians(rounds[1:])
 
 
@@ -102,7 +102,7 @@ def _single_calls(runners: dict[str, Contestant], names: list[str]) -> dict[str,
     times = {}
     for name, call in [("now", "count"), ("released", "count"), ("now", "sample"), ("now", "heaviest")]:
         if name in runners:
-            queries = [fresh_names(names, 18, 400, variable) for variable in range(0, len(names), 5)]
+            queries = [fresh_names(names, 18, 3000, variable) for variable in range(0, len(names), 5)]
             seconds, _ = runners[name]("singly", call, queries)
             times[name if call == "count" else call] = 1e6 * seconds / sum(map(len, queries))
     return times

@@ -15,6 +15,10 @@ def lines(results: dict[str, list[Row]]) -> Iterator[str]:
         yield from _steps([row for row in results["networks"] if row["what"] == "step" and row["tolerance"] == 0.01])
     if points := results.get("artificial"):
         yield from _artificial(points)
+    cells = [row for row in results.get("race", []) if row["what"] == "count_many"]
+    for rival in ("released", "prototype"):
+        if ratios := [cell[f"{rival}_ratio"] for cell in cells if f"{rival}_ratio" in cell]:
+            yield f"count_many, {rival} / now: {_spread(ratios)}"
 
 
 def _cells(cells: list[Row]) -> Iterator[str]:
