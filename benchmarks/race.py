@@ -14,7 +14,6 @@ import numpy as np
 import treedy
 from benchmarks.instances import INSTANCES, Instance, table_of
 from benchmarks.queries import Options, Row, check_counts, fresh_masks, fresh_names, random
-from treedy.learning.families import table_families
 from treedy.runtime.jit import Floats, Words
 
 ROUNDS = 9
@@ -65,8 +64,9 @@ def measure(options: Options) -> Iterator[Row]:
 
 
 def every_fifth(instance: Instance, folder: Path) -> tuple[list[str], list[Family]]:
-    found = table_families(table_of(instance, folder), max_parents=instance.max_parents)
-    return list(found.ground.names), [(sets.masks[:, 0], sets.log_weights) for sets in found.sets[::5]]
+    network = treedy.score_table(table_of(instance, folder), max_parents=instance.max_parents, search="full")
+    chosen = map(network._engine.sets, range(0, len(network), 5))
+    return list(network.variables), [(sets.masks[:, 0].copy(), sets.log_weights) for sets in chosen]
 
 
 def race(runners: dict[str, Contestant], data: str, names: list[str], families: list[Family]) -> Iterator[Row]:

@@ -51,6 +51,12 @@ def test_learning_needs_no_kernel_of_the_trees():
     assert used and not any("index.dispatch" in name or "index.methods" in name for name in used)
 
 
+def test_after_all_parts_learning_waits_for_nothing():
+    measured = "treedy.learn(io.BytesIO(b'A,B\\n1.5,2.1\\n0.2,0.7\\n3.1,2.9\\n0.4,1.1'), steps=10, prune=0.1).files()"
+    warmed, _, used = kernels_after("treedy.warm_up()", LEARN, measured)
+    assert used == warmed
+
+
 def test_progress_and_an_unknown_part():
     reports = []
     treedy.warm_up("files", progress=lambda stage, done, total: reports.append((done, total)))

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from treedy.collection import answering
 from treedy.collection.results import Counts, Samples
@@ -15,10 +15,12 @@ from treedy.index.layout import index_at
 from treedy.index.sets import checked_masks
 from treedy.kernels.bits import ONE, bit, lowest_bit
 from treedy.runtime.arguments import checked_budget, checked_integer, checked_tolerance, seed_or_random
-from treedy.runtime.jit import Integers, Records, Words, frozen, kernel
+from treedy.runtime.jit import Integers, Records, Words, kernel
 from treedy.runtime.memory import require_memory, within_memory
 from treedy.runtime.progress import Progress
 from treedy.runtime.workers import checked_threads
+
+Trees = NDArray[np.uint16]  # The number of a tree for each query.
 
 
 class Effort(NamedTuple):
@@ -35,7 +37,7 @@ class Effort(NamedTuple):
 
 
 def count(
-    engine: Engine, trees: int | Integers, queries: ArrayLike, any_of: ArrayLike | None, tolerance: float, how: Effort
+    engine: Engine, trees: int | Trees, queries: ArrayLike, any_of: ArrayLike | None, tolerance: float, how: Effort
 ) -> Counts:
     """`trees` is the number of the one tree that is asked, or a checked number for each query."""
     answers = _answered(engine, trees, queries, any_of, tolerance, how, 0, 0).answers
@@ -45,7 +47,7 @@ def count(
 @within_memory("the batch")
 def sample(
     engine: Engine,
-    trees: int | Integers,
+    trees: int | Trees,
     queries: ArrayLike,
     any_of: ArrayLike | None,
     tolerance: float,
@@ -60,7 +62,10 @@ def sample(
     require_memory(8 * words * len(batch.samples), f"a batch of {len(batch.samples):,} samples")
     drawn = np.zeros((len(answers), size, words), np.uint64)
     _put_masks(
-        engine.pinned_index().address, frozen(np.atleast_1d(trees)), batch.samples.reshape(len(answers), size), drawn
+        engine.pinned_index().address,
+        np.array(trees, np.uint16, ndmin=1),
+        batch.samples.reshape(len(answers), size),
+        drawn,
     )
     samples = drawn[:, :, 0] if words == 1 else drawn
     return Samples(answers["log_count"], answers["log_upper_bound"], answers["visited"], samples, seed)
@@ -68,7 +73,7 @@ def sample(
 
 def _answered(
     engine: Engine,
-    trees: int | Integers,
+    trees: int | Trees,
     queries: ArrayLike,
     any_of: ArrayLike | None,
     tolerance: float,
@@ -95,7 +100,7 @@ def _answered(
     return batch
 
 
-def by_tree(trees: Integers, tree_count: int) -> tuple[Records, list[int]]:
+def by_tree(trees: Trees, tree_count: int) -> tuple[Records, list[int]]:
     """Turns in which each tree's queries follow one another, so that it stays in cache; and the trees that have any."""
     turns, sizes = np.empty(dispatch.checked_turns(len(trees)), dispatch.TURN), np.zeros(tree_count, np.int64)
     _sort_by_tree(trees, sizes, np.empty_like(sizes), turns)
@@ -103,7 +108,7 @@ def by_tree(trees: Integers, tree_count: int) -> tuple[Records, list[int]]:
 
 
 @kernel
-def _sort_by_tree(trees: Integers, sizes: Integers, places: Integers, turns: Records) -> None:
+def _sort_by_tree(trees: Trees, sizes: Integers, places: Integers, turns: Records) -> None:
     for tree in trees:
         sizes[np.uint64(tree)] += 1
     place = 0
@@ -117,7 +122,7 @@ def _sort_by_tree(trees: Integers, sizes: Integers, places: Integers, turns: Rec
 
 
 @kernel
-def _put_masks(index: int, trees: Integers, positions: Integers, drawn: Words) -> None:
+def _put_masks(index: int, trees: Trees, positions: Integers, drawn: Words) -> None:
     """Write the sets at some positions as masks over the ground set. One tree may stand for all rows."""
     forest = index_at(index).forest
     for row in range(len(positions)):

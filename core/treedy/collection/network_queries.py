@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from treedy.collection import answering, arrays
-from treedy.collection.arrays import Effort
+from treedy.collection.arrays import Effort, Trees
 from treedy.collection.results import Counts, Samples
 from treedy.errors import InvalidInputError, WorkLimitError, quote
 from treedy.index import dispatch
@@ -99,15 +99,15 @@ class NetworkQueries:
                 check_work(budget + 1, budget)  # Name the whole budget, not what was left of it.
         return Counts(totals["log_count"], totals["log_upper_bound"], totals["visited"])
 
-    def _checked_variables(self, variables: ArrayLike) -> Integers:
+    def _checked_variables(self, variables: ArrayLike) -> Trees:
         numbers, count = _integers(variables, "variables"), len(self._engine.ground.names)
         if numbers.ndim != 1:
             raise InvalidInputError(f"variables must have a number for each query, not the shape {numbers.shape}")
-        trees = frozen(numbers.astype(np.int64))  # A copy, which no other thread can change once it is checked.
-        if trees.view(np.uint64).max(initial=0) >= count:
-            row = int((trees.view(np.uint64) >= count).argmax())
+        if numbers.max(initial=0) >= count or (numbers.dtype.kind == "i" and numbers.min(initial=0) < 0):
+            row = int(((numbers < 0) | (numbers >= count)).argmax())
             raise at_row(row, f"query {row} asks variable {numbers[row]}, but the numbers are 0 to {count - 1}")
-        return trees
+        trees = numbers.astype(np.uint16)
+        return np.minimum(trees, count - 1, out=trees)  # Kernels trust it, and another thread may change the original.
 
     def _checked_orders(self, orders: ArrayLike) -> Integers:
         numbers, names = _integers(orders, "orders"), self._engine.ground.names

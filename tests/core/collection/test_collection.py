@@ -9,6 +9,7 @@ import treedy
 from tests import naive
 from tests.samples import content_of, paper, random_sets
 from treedy import Collection, Request
+from treedy.collection import batch
 
 
 def test_description():
@@ -44,6 +45,46 @@ def test_repeats_add_and_integers_are_names():
     assert collection.count([1, 2], any_of=[]).count == 0
 
 
+@pytest.mark.parametrize("query", [["B", "D"], ("D", "B"), {"B", "D"}, ["B", "D", "B"], ["B", "B", "B", "B", "D"]])
+@pytest.mark.parametrize("tolerance", [0, 0.0, np.float32(0)])
+def test_the_quick_paths_take_what_the_others_do(query, tolerance):
+    collection = paper()
+    collection.count([*"ABCD"], any_of=["A"], method="exact"), collection.count([*"ABCD"], any_of=["A"])
+    found = collection.count(query, tolerance, max_visited=np.int64(99))
+    assert (found.count, type(found.tolerance)) == (214, float)
+    assert treedy.count_batch([Request(collection, query, tolerance)] * 2) == [found, collection.count(query, 0.0)]
+    for size in (0, 1, 8, 9):
+        assert (
+            collection.sample(query, tolerance, size=size, seed=3).samples
+            == (collection.sample(query, 0.0, size=20, seed=3).samples[:size])
+        )
+
+
+def test_threads_that_share_collections_get_their_own_answers():
+    collections = [treedy.generate("mixture", elements, 3, seed=1) for elements in (12, 30, 70)]
+    rng = random.Random(3)
+    asked = [(each, rng.sample(each.elements, 9), seed) for seed in range(300) for each in collections]
+
+    def ask(case):
+        collection, query, seed = case
+        return collection.count(query), collection.sample(query, size=2, seed=seed), collection.heaviest(query, 3)
+
+    with ThreadPoolExecutor(4) as pool:
+        assert list(pool.map(ask, asked)) == list(map(ask, asked))
+
+
+def test_a_long_mixed_batch_keeps_its_order_and_its_indices(monkeypatch):
+    monkeypatch.setattr(batch, "_ROWS_AT_ONCE", 4)
+    one, other = paper(), Collection.from_sets({("x",): 3})
+    requests = [Request(one, ["B"])] * 5 + [Request(other, ["x"]), Request(one, [], method="exact")] * 3
+    assert [found.count for found in treedy.count_batch(iter(requests))] == [150] * 5 + [3, 80] * 3
+    for bad in (Request(one, ["x"]), Request(one, [], math.nan), Request(one, [], 1.5), Request(one, [[]])):
+        with pytest.raises(treedy.InvalidInputError) as caught:
+            treedy.count_batch([*requests[:5], bad, bad])
+        assert caught.value.index == 5
+    assert treedy.count_batch([]) == treedy.sample_batch([]) == []
+
+
 def test_log_weights_come_back_exactly():
     names, sets = random_sets(random.Random(1), 20, 5000, 3)
     assert content_of(Collection.from_sets(sets, elements=names, log=True)) == sets
@@ -51,17 +92,14 @@ def test_log_weights_come_back_exactly():
 
 @pytest.mark.parametrize(("used", "elements"), [(60, 60), (64, 64), (130, 130), (20, 200)])
 def test_masks(used, elements):
-    rng, words = random.Random(2), -(-elements // 64)
+    rng = random.Random(2)
     _, sets = random_sets(rng, used, 3000, 5)
     sets = {frozenset(elements - 1 - int(name) for name in members): value for members, value in sets.items()} | {
         frozenset(): 0
     }
 
     def packed(rows):
-        masks = np.array(
-            [[sum(1 << e % 64 for e in row if e // 64 == w) for w in range(words)] for row in rows], np.uint64
-        )
-        return masks[:, 0] if words == 1 else masks
+        return naive.packed(rows, range(elements))
 
     collection = Collection.from_masks(packed(sets), list(sets.values()), n_elements=elements)
     queries = [rng.sample(range(elements), rng.randint(0, elements)) for _ in range(20)]

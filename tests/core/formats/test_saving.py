@@ -161,3 +161,4 @@ def test_no_content_crashes_or_hangs_a_kernel(stored, data):
         counts = collection.count_many(np.array([0, 3, 0x0FFF, 0xFFFF], np.uint64), 0, method)
         assert counts.visited.max() <= 3 * collection.set_count
     assert all(set(members) <= set(collection.elements) for members in collection.sample(range(16), size=20).samples)
+    assert len(collection.heaviest(range(14), 300).sets) <= 300

@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 import treedy
 from tests import naive
 from tests.samples import TABLE_1_ANSWERS, paper, random_sets
+from treedy.index.methods import tuned_build
 
 TOLERANCES = (0, 1e-9, 1e-3, 0.01, 0.3, 0.9, 1)
 
@@ -41,6 +42,27 @@ def test_guarantee_at_every_width_and_spread(elements, spread):
         query = rng.sample(names, min(size, elements))
         check_all_methods(collection, sets, query)
         check_all_methods(collection, sets, query, rng.sample(names, min(3, elements)))
+
+
+@pytest.mark.parametrize("shape", [(1, 1, 64), (17, 33, 70), (64, 128, 1024), (64, 256, 4096)])
+@pytest.mark.parametrize("elements", [24, 100, 200])
+def test_trees_of_any_shape_by_every_way_of_asking(elements, shape, monkeypatch):
+    """Small shapes make deep trees of few sets, and blocks that end anywhere in a group. Stored trees have others."""
+    monkeypatch.setattr(tuned_build, "SHAPE", tuned_build.Shape(*shape))
+    rng = random.Random(elements)
+    names, sets = random_sets(rng, elements, 2 * shape[2] + 2000, 12)
+    collection = treedy.Collection.from_sets(sets, elements=names, log=True)
+    queries = [rng.sample(names, size) for size in range(0, elements + 1, elements // 12)]
+    for tolerance in (0, 0.01, 0.5):
+        counts = collection.count_many(naive.packed(queries, names), tolerance).to_array().tolist()
+        for query, counted in zip(queries, counts, strict=True):
+            found = collection.count(query, tolerance)
+            assert [found.log_count, found.log_upper_bound, found.visited] == counted
+            naive.assert_guarantee(found.log_count, found.log_upper_bound, naive.log_count(sets, query), tolerance)
+    for query in queries:
+        check_all_methods(collection, sets, query, query[:3], tolerances=[0.01])
+        heaviest = collection.heaviest(query, 40).sets
+        assert [each.log_weight for each in heaviest] == naive.heaviest(sets, query, 40)
 
 
 small_sets = st.dictionaries(
