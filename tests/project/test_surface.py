@@ -25,15 +25,23 @@ def signature(function):
     )
 
 
+def methods(kind, names):
+    for name in names:
+        if not name.startswith("_") or (name == "__init__" and kind.__name__.endswith("Client")):
+            member = getattr(kind, name)
+            yield f".{name}{signature(member) if callable(member) else ''}"
+
+
 def members(kind):
     if dataclasses.is_dataclass(kind) or hasattr(kind, "model_fields") or hasattr(kind, "_fields"):
-        yield from (f".{field}" for field in inspect.signature(kind).parameters)
+        fields = inspect.signature(kind).parameters
+        ours = {name for base in kind.__mro__ if base.__module__.startswith("treedy") for name in vars(base)}
+        yield from (f".{field}" for field in fields)
+        yield from methods(kind, ours - set(fields) - {"model_config"})
     elif issubclass(kind, Exception):
         yield f" < {', '.join(base.__name__ for base in kind.__bases__)}"
     else:
-        for name, member in inspect.getmembers(kind):
-            if not name.startswith("_") or (name == "__init__" and kind.__name__.endswith("Client")):
-                yield f".{name}{signature(member) if callable(member) else ''}"
+        yield from methods(kind, dir(kind))
 
 
 def surface():

@@ -38,9 +38,14 @@ class _Desk:
         places = np.cumsum([SLICE.size, REQUEST.itemsize, 8 * words, 8 * words, ANSWER.itemsize, 8, 8 * FEW_SAMPLES])
         buffer = np.zeros(places[-1], np.uint8)
         _, request, query, any_of, answer, count, samples = np.split(buffer, places[:-1])
-        masks = frozen(query.view(np.uint64)[None]), frozen(any_of.view(np.uint64)[None])
-        room = answer.view(ANSWER), count.view(np.float64), samples.view(np.int64), dispatch.NO_BATCH.marginals
-        batch = dispatch.Batch(request.view(REQUEST), *masks, *room)
+        batch = dispatch.NO_BATCH._replace(
+            requests=request.view(REQUEST),
+            queries=frozen(query.view(np.uint64)[None]),
+            any_of=frozen(any_of.view(np.uint64)[None]),
+            answers=answer.view(ANSWER),
+            counts=count.view(np.float64),
+            samples=samples.view(np.int64),
+        )
         self._job = dispatch.JOBS.pin(dispatch.Job(batch, dispatch.IN_ORDER))
         self._scratch = layout.SCRATCHES.pin(layout.new_scratch(capacity, words))
         self.buffer, self.address = buffer.data, buffer.ctypes.data

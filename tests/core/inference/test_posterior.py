@@ -14,7 +14,7 @@ SPARSE = random_families(random.Random(4), "abcde", 6, keep=0.5)
 
 
 def two_modes(count):
-    """The first variable can head a chain of pairs of parents, or the last can. No small block leads between the two."""
+    """The first variable can head a chain of pairs of parents, or the last can. No small block joins the two."""
     names = [f"v{number}" for number in range(count)]
     return {
         name: {frozenset(names[max(at - 2, 0) : at]): 0.0, frozenset(names[at + 1 : at + 3]): 0.0}
