@@ -183,8 +183,8 @@ def test_scores_are_rounded_as_python_rounds_them():
         ("set,weight\na,1\nb,2\nTotal,3\n", 4, "looks like a total"),
         (b"", None, "empty"),
         (b"PK\x03\x04", None, "workbook"),
-        (gzip.compress(JKL.encode())[:-9], None, "truncated"),
-        (gzip.compress(b"1\n" + b"\n" * 2**26), None, "unpacks to over"),
+        (gzip.compress(JKL.encode(), mtime=0)[:-9], None, "truncated"),
+        (gzip.compress(b"1\n" + b"\n" * 2**26, mtime=0), None, "unpacks to over"),
     ],
     ids=lambda value: repr(value)[:30],
 )
