@@ -103,6 +103,8 @@ def as_api_error(error: Exception, scope: Scope) -> ApiError:
             return ApiError("invalid_request", "the client went away", status=400)
         case MemoryError():
             return ApiError("memory_budget", "the machine ran out of memory")
+        case RuntimeError(args=("can't start new thread",)):
+            return ApiError("memory_budget", "the machine has no room for another thread")
     log.error("%s %s failed", scope["method"], shown(scope["path"]), exc_info=error)
     return _INTERNAL
 
@@ -131,6 +133,7 @@ def install_handlers(app: FastAPI) -> None:
     async def unexpected(request: Request, error: Exception) -> Response:
         return _INTERNAL.response()  # Starlette then raises the error again, and the server logs it.
 
-    for kind in (ApiError, treedy.TreedyError, RequestValidationError, HTTPException, ClientDisconnect, MemoryError):
+    refusals = ApiError, treedy.TreedyError, RequestValidationError, HTTPException, ClientDisconnect
+    for kind in (*refusals, MemoryError, RuntimeError):
         app.add_exception_handler(kind, expected)
     app.add_exception_handler(Exception, unexpected)

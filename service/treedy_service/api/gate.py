@@ -69,7 +69,8 @@ class Gate:
             await as_api_error(error, scope).response()(scope, receive, noting_status)
         finally:
             template = getattr(scope.get("route"), "path_format", "other")
-            metrics.count_request(template, verb, status or 500, time.perf_counter() - start)
+            status = scope.get(metrics.REFUSED_WITH, status or 500)
+            metrics.count_request(template, verb, status, time.perf_counter() - start)
 
     def shortcut(self, address: bytes, header_list: list[tuple[bytes, bytes]]) -> Shortcut | None:
         """For a POST whose head has just come, if it is a small query that nothing above would stop."""

@@ -11,6 +11,7 @@ from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, gene
 from treedy_service.catalog.catalog import Catalog
 
 SHARED_FOLDER = "PROMETHEUS_MULTIPROC_DIR"  # Where several workers add up their figures.
+REFUSED_WITH = "treedy.refused_with"  # In a scope: the status with which the protocol answered in the route's place.
 _VERBS = frozenset({"GET", "HEAD", "POST", "PUT", "DELETE"})
 _SECONDS = (0.0001, 0.00025, 0.001, 0.0025, 0.01, 0.025, 0.1, 0.25, 1, 2.5, 10, 60)
 

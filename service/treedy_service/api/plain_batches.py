@@ -20,6 +20,7 @@ from treedy_service.api import metrics
 from treedy_service.api.calls import Call
 from treedy_service.api.direct import SMALL_BYTES, JsonRoute
 from treedy_service.api.pieces import cut_at_commas
+from treedy_service.bodies.arrays import words_for
 from treedy_service.bodies.requests import DEFAULT_TOLERANCE
 from treedy_service.errors import ApiError
 
@@ -95,7 +96,7 @@ def _counts(call: Call, columns: _Columns) -> treedy.Counts | None:
             count = call.view.collections[first].count_many
         else:
             network = call.view.networks[owner := first.partition(":")[0]]
-            number = cache(_numbering([f"{owner}:{variable}" for variable in elements]))
+            number = cache(_numbering([f"{owner}:{variable}" for variable in network.variables]))
             count = partial(network.count_many, np.fromiter(map(number, names), np.int64, size))
         masks = _masks(elements, columns.members)
     except (KeyError, ValueError):
@@ -116,7 +117,7 @@ def _numbering(known: Sequence[str]) -> Callable[[bytes], int]:
 
 
 def _masks(elements: Sequence[str], members: list[bytes]) -> NDArray[np.uint64]:
-    width = 64 * max(1, -(-len(elements) // 64))
+    width = 64 * words_for(len(elements))
     present = np.zeros(len(members) * width, np.bool_)
     if any(members):
         ends, numbers = cut_at_commas(b",".join(filter(None, members)), _numbering(elements))

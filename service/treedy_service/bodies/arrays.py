@@ -14,6 +14,11 @@ MEDIA_TYPE = "application/x-npy"
 _MAX_HEADER_BYTES = 1024  # That of a plain array has 128.
 
 
+def words_for(elements: int) -> int:
+    """The width of a mask."""
+    return max(1, -(-elements // 64))
+
+
 def to_npy(array: NDArray[Any]) -> bytes:
     return b"".join([_header_of(array.dtype.str, array.shape), np.ascontiguousarray(array).reshape(-1).data])
 

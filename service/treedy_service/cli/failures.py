@@ -49,6 +49,7 @@ def spare_address_space() -> None:
         import ctypes
 
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+        os.environ.setdefault("MALLOC_ARENA_MAX", "1")  # For child processes, such as the service's workers.
         with contextlib.suppress(AttributeError):  # Only glibc has it.
             ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
 

@@ -8,7 +8,7 @@ from urllib.parse import urlencode
 import numpy as np
 from numpy.typing import NDArray
 
-from treedy_service.bodies.arrays import MEDIA_TYPE, from_npy, to_npy
+from treedy_service.bodies.arrays import MEDIA_TYPE, from_npy, to_npy, words_for
 from treedy_service.client import resources
 from treedy_service.client.errors import InvalidRequestError, NotFoundError, PreconditionFailedError, error_of
 from treedy_service.client.exchange import Call, Operation, check_batch_size, conditions, foreign_answer, path_of
@@ -80,7 +80,7 @@ def to_masks(elements: Sequence[str], sets: Iterable[Iterable[Name]]) -> NDArray
     """Sets of names as an array of shape (m, words), in which bit i is `elements[i]`."""
     listed = _listed(sets)
     positions = _positions(elements, listed, "queries")
-    masks = np.zeros((len(listed), max(1, -(-len(elements) // 64))), np.uint64)
+    masks = np.zeros((len(listed), words_for(len(elements))), np.uint64)
     rows = np.repeat(np.arange(len(listed)), np.array([len(members) for members in listed], np.int64))
     np.bitwise_or.at(masks, (rows, positions // 64), np.uint64(1) << (positions % 64).astype(np.uint64))
     return masks

@@ -10,6 +10,7 @@ from typing import Any, cast
 from uvicorn.protocols.http.flow_control import FlowControl
 from uvicorn.protocols.http.httptools_impl import STATUS_LINE, HttpToolsProtocol, RequestResponseCycle
 
+from treedy_service.api import metrics
 from treedy_service.errors import ApiError, over_limit
 from treedy_service.process.transport import Gathering
 from treedy_service.settings import Settings
@@ -34,7 +35,7 @@ class Protocol(HttpToolsProtocol):
         self._last_sign: object = None
         self._silent_seconds = 0.0
         self._stopping_seconds: float | None = None  # Since SIGTERM.
-        self._fault: ApiError | None = None
+        self._fault: ApiError | None = None  # Of the last request. Nothing is parsed after it.
 
     def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
         self._socket, self._gathering = transport, Gathering(transport, self.loop, self._close)
@@ -50,7 +51,7 @@ class Protocol(HttpToolsProtocol):
         self.pipeline.clear()
 
     def data_received(self, data: bytes) -> None:
-        if self._is_lingering:
+        if self._is_lingering or self._fault:
             return
         self._pieces += 1
         self._head_bytes += len(data)
@@ -58,6 +59,8 @@ class Protocol(HttpToolsProtocol):
             self._received, self._again = data, b""
             super().data_received(data)
             data, self._received = self._again, b""
+        if self._fault:
+            return
         if self._head_bytes > self._settings.max_header_bytes:  # Trailers count too.
             self._refuse(self._too_large(self._head_bytes))
         elif self._in_body and self.cycle.response_complete and self._pauses_left and not self._is_lingering:
@@ -83,6 +86,9 @@ class Protocol(HttpToolsProtocol):
             if size > self._settings.max_header_bytes:
                 self._fault = self._too_large(size)
                 raise self._fault  # It stops the parser, and uvicorn then calls `send_400_response`.
+        self._begin_request()
+
+    def _begin_request(self) -> None:
         super().on_headers_complete()
         self._in_head, self._in_body, self._head_bytes = False, True, 0
         if not self.pipeline:
@@ -102,6 +108,8 @@ class Protocol(HttpToolsProtocol):
         if self.pipeline and not (self._is_lingering or self._socket.is_closing()):
             self._running, app = self.pipeline.pop()
             self._start_asgi_task(self._running, app)
+        elif self._fault:
+            self._refuse(self._fault)
         self._pauses_left = _PAUSES
         self._read_on()
 
@@ -151,13 +159,22 @@ class Protocol(HttpToolsProtocol):
         self._socket.abort() if self._socket.get_write_buffer_size() else self._socket.close()
 
     def _refuse(self, error: ApiError) -> None:
-        """Answer the request that is arriving, unless another answer is in the way, and close."""
+        """Answer the request that is arriving, once those before it have their answers, and close."""
+        self._fault = error
+        if self._in_body and self.pipeline:  # It has not started, and never will.
+            self.pipeline.popleft()
+            self._in_head, self._in_body = True, False
         running = self._running
-        is_free = not running or (not running.response_started if self._in_body else running.response_complete)
-        if is_free and not (self.pipeline or self._is_lingering):
+        if not self._in_body and running and not (running.response_complete or running.disconnected):
+            return
+        if not (self.transport.is_closing() or (self._in_body and running and running.response_started)):
             body = error.body()
             fields = b"content-type: application/json\r\ncontent-length: %d\r\nconnection: close\r\n" % len(body)
             self.transport.write(b"%b%b\r\n%b" % (STATUS_LINE[error.status], fields, body))
+            if self._in_body and running:  # The gate counts it, under its route.
+                cast(dict[str, Any], running.scope)[metrics.REFUSED_WITH] = error.status
+            else:
+                metrics.count_request("other", "other", error.status, 0)
         self._abandon()
         self.transport.close()
 

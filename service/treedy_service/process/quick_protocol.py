@@ -4,6 +4,7 @@ from typing import Any
 
 from treedy_service.api.gate import Gate
 from treedy_service.api.shortcut import Shortcut
+from treedy_service.errors import ApiError
 from treedy_service.process.protocol import Protocol
 
 _HEAD = b"HTTP/1.1 200 OK\r\n%b: %b\r\ncontent-type: application/json\r\ncontent-length: %d\r\n\r\n%b"
@@ -52,8 +53,16 @@ class QuickProtocol(Protocol):
         self._hand_over()  # It is in flight.
         super().shutdown()
 
+    def connection_lost(self, exc: Exception | None) -> None:
+        self._hand_over()  # So that it is counted.
+        super().connection_lost(exc)
+
+    def _refuse(self, error: ApiError) -> None:
+        self._hand_over()
+        super()._refuse(error)
+
     def _hand_over(self) -> None:
-        if self._shortcut is not None and not self.transport.is_closing():
-            super().on_headers_complete()
+        if self._shortcut is not None:
+            self._shortcut = None
+            self._begin_request()
             super().on_body(self._body)
-        self._shortcut = None

@@ -36,6 +36,8 @@ _OBJECTS_BETWEEN_COLLECTIONS = 20_000  # At the default of 700, one batch would 
 _COLLECTION_SECONDS = 5  # The collector counts objects, but the few that a failed request leaves may hold its body.
 _NEEDED_TO_ANSWER = ("files", "queries")  # The kernels that the event loop may call.
 _MOST_OPEN_FILES = 65_536
+# Under `ulimit -v`, what the kernels, their compiler and the threads add: in all, and once queries can be answered.
+_ROOM_TO_START, _ROOM_WHEN_LOADED = 400 * 10**6, 230 * 10**6
 _LOGGING = {
     "version": 1,
     "disable_existing_loggers": False,
@@ -49,6 +51,7 @@ _LOGGING = {
 
 def serve(settings: Settings) -> None:
     """Serve until SIGTERM or Ctrl-C, then finish what is in flight."""
+    _require_room(_ROOM_TO_START)
     _allow_more_connections()
     compiled = threading.Event()
     with _bound(settings) as listener:
@@ -65,13 +68,13 @@ def _serve_alone(settings: Settings, listener: socket.socket, compiled: threadin
     def start_up() -> None:
         try:
             _load(state.file_sync)
+            _become_ready(state)
+            _compile_the_rest(compiled)
         except BaseException as error:
             failures.append(error)
             server.should_exit = True
         else:
-            _become_ready(state)
             _announce(listener)
-            _compile_the_rest(compiled)
             _repeat(settings, state.file_sync.refresh)
 
     for number in (signal.SIGINT, signal.SIGTERM):  # uvicorn raises the signal again once it has stopped.
@@ -120,6 +123,13 @@ def _load(file_sync: FileSync) -> None:
     with progress_bars() as progress:
         file_sync.load_all(progress)  # First, so that a bad file does not wait for all of the compiling.
         treedy.warm_up(*_NEEDED_TO_ANSWER, progress=progress)
+    _require_room(_ROOM_WHEN_LOADED)
+
+
+def _require_room(needed: int) -> None:
+    """Where they cannot allocate, LLVM aborts and BLAS tries again for ever. So a lack must be seen beforehand."""
+    if resource.getrlimit(resource.RLIMIT_AS)[0] != resource.RLIM_INFINITY and treedy.memory_limit() < needed:
+        raise MemoryError
 
 
 def _compile_the_rest(compiled: threading.Event) -> None:

@@ -58,7 +58,7 @@ class Job(Generic[Result]):
             self._queued = queue.pool.submit(self._run)
         except RuntimeError:  # The pool keeps the task, and must not run it later.
             self._work.clear()
-            raise ApiError("memory_budget", "the machine has no room for another thread") from None
+            raise
         self._ended = asyncio.wrap_future(self._queued)
         self._ended.add_done_callback(self._leave)
         queue.taken += 1

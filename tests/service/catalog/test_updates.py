@@ -8,6 +8,8 @@ from concurrent.futures import ThreadPoolExecutor
 from urllib.parse import quote
 
 import httpx
+import numpy as np
+import pandas as pd
 import psutil
 import pytest
 
@@ -116,6 +118,31 @@ def test_an_upload_that_unpacks_far_past_the_budget_is_refused(live, start, row)
     block = gzip.compress(b"".join(row % (number % 1000) for number in range(30_000)))
     body = gzip.compress(start) + block * (900_000 // len(block))
     assert "--memory-budget" in error_of(live.put("/v1/collections/huge", content=body), 507, "memory_budget")
+
+
+def swollen_table(kind):
+    if kind == "parquet":
+        return pd.DataFrame({name: np.zeros(5 * 10**6) for name in "abcde"}, copy=False).to_parquet()
+    start = {"csv": b"a,b\n", "arff": b"@relation r\n@attribute a {x,y}\n@attribute b real\n@data\n"}[kind]
+    block = gzip.compress(b"".join(b"x,%d\n" % (number % 1000) for number in range(30_000)))
+    return gzip.compress(start) + block * (900_000 // len(block))
+
+
+@pytest.mark.parametrize("kind", ["csv", "arff", "parquet"])
+def test_a_table_that_unpacks_far_past_the_budget_is_refused(live, kind):
+    table = swollen_table(kind)
+    for verb in ("POST /v1/learn", "POST /v1/tables/describe", "PUT /v1/networks/huge?from=table"):
+        assert "--memory-budget" in error_of(live.http.request(*verb.split(), content=table), 507, "memory_budget")
+
+
+def test_a_collection_named_like_a_variable_answers_for_itself_in_a_batch(live):
+    assert live.put("/v1/networks/net", content=JKL).is_success
+    lookalike = {"elements": ["x", "B"], "sets": [{"set": [], "weight": 7}]}
+    assert live.put("/v1/collections/net:x", json=lookalike).is_success
+    queries = [{"collection": name, "query": []} for name in ("net:x", "net:B")]
+    few, many = (live.ask("/v1/count", queries=queries * times)["results"] for times in (1, 200))
+    assert (few[0]["count"], many) == (7, few * 200)
+    assert live.delete("/v1/networks/net").is_success and live.delete("/v1/collections/net:x").is_success
 
 
 def test_a_files_name_cannot_forge_a_line_of_the_log(live):

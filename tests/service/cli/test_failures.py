@@ -57,6 +57,13 @@ def test_too_little_address_space_gives_one_line(tmp_path, megabytes):
     assert (result.returncode, result.stderr) == (1, message)
 
 
+@pytest.mark.parametrize(("megabytes", "workers"), [(380, 1), (500, 1), (560, 2)])
+def test_the_service_does_not_start_in_too_little_address_space(tmp_path, megabytes, workers):
+    result = limited(resource.RLIMIT_AS, megabytes * 10**6, "serve", "--port=0", f"--workers={workers}", cwd=tmp_path)
+    message = f"error: out of memory: the process is limited to {megabytes} MB (ulimit -v)\n"
+    assert (result.returncode, result.stderr) == (1, message)
+
+
 def test_a_run_that_cannot_write_leaves_the_earlier_results(tmp_path):
     (tmp_path / "n.jkl").write_text(JKL)
     assert run("learn", "n.jkl", "-o", "out", "--seed", 1, cwd=tmp_path).returncode == 0

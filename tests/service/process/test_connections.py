@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import re
 import signal
 import socket
 import time
@@ -103,6 +104,34 @@ def test_a_refusal_reaches_a_client_that_sends_everything_first(impatient):
 def test_what_is_not_http_gets_the_usual_error(impatient):
     with impatient.connect(b"hello\r\n\r\n") as connection:
         assert error_in(read_to_end(connection)) == (400, "invalid_request")
+
+
+@pytest.mark.parametrize("address", [b"count", b"count?"], ids=["shortcut", "usual way"])
+@pytest.mark.parametrize(
+    ("fault", "status"),
+    [
+        (b"hello\r\n\r\n", b"400"),
+        (b"POST /v1/count HTTP/1.1\r\nTransfer-Encoding: chunked\r\n\r\nhello\r\n", b"400"),
+        (b"GET /healthz HTTP/1.1\r\nCookie: %b\r\n\r\n" % (b"x" * 40_000), b"431"),
+    ],
+    ids=["no HTTP", "a bad chunk", "large headers"],
+)
+def test_requests_before_a_broken_one_are_answered(impatient, address, fault, status):
+    good = b'POST /v1/collections/one/%b HTTP/1.1\r\nContent-Length: 13\r\n\r\n{"query": []}' % address
+    for count in (1, 3):
+        with impatient.connect(good * count + fault) as connection:
+            assert re.findall(rb"HTTP/1.1 (\d+)", read_to_end(connection)) == [b"200"] * count + [status]
+
+
+@pytest.mark.parametrize(("action", "suffix"), [("marginals", ""), ("heaviest", "?")], ids=["shortcut", "usual way"])
+def test_unfinished_requests_are_counted(impatient, action, suffix):
+    half = f"POST /v1/collections/one/{action}{suffix} HTTP/1.1\r\nContent-Length: 50\r\n\r\n{{".encode()
+    with impatient.connect(half) as stalled, impatient.connect(half), impatient.connect(HALF_A_HEAD) as headless:
+        impatient.connect(half).close()
+        assert read_to_end(stalled) == read_to_end(headless)
+    route = f'method="POST",route="/v1/collections/{{name}}/{action}"'
+    lines = f'{route},status="408"}} 2.0', f'{route},status="400"}} 1.0', 'route="other",status="408"'
+    assert eventually(lambda: all(line in impatient.get("/metrics").text for line in lines), 20)
 
 
 def test_a_long_pipeline_is_answered_whole(impatient):

@@ -2,6 +2,7 @@
 
 import contextlib
 import itertools
+import socket
 import subprocess
 import threading
 from concurrent.futures import ThreadPoolExecutor
@@ -10,7 +11,7 @@ from pathlib import Path
 import httpx
 
 from tests.samples import JKL
-from tests.servers import Server, error_of, events_of, eventually, free_port
+from tests.servers import Server, error_of, events_of, eventually, free_port, read_to_end
 
 
 @contextlib.contextmanager
@@ -48,6 +49,11 @@ def test_replicas_share_the_names_and_cover_for_each_other(tool, tmp_path):
         cold, hot = min(sizes[0]), max(sizes[0])
         assert set(zip(*sizes, strict=True)) == {(cold, hot), (hot, cold)}
 
+        assert "--max-body-bytes" in error_of(http.post("/v1/count", content=b" " * 9_000_000), 413, "body_too_large")
+        with socket.create_connection(("127.0.0.1", http.base_url.port), timeout=60) as connection:
+            connection.sendall(b"PUT /v1/networks/n HTTP/1.0\r\nContent-Length: 999999999\r\n\r\n")
+            assert b"client_max_body_size" in read_to_end(connection)
+
         answered = []
 
         def query(number):
@@ -76,7 +82,7 @@ def check_events_and_overload(http, ask):
         assert run.num_bytes_downloaded < 3000  # They came one by one, and not once a buffer was full.
         for _ in range(5):
             error_of(refusal := http.post(path, json={"steps": 1}), 503, "overloaded")
-            assert refusal.headers["retry-after"] == "1"
+            assert (refusal.headers["retry-after"], refusal.headers["treedy-error"]) == ("1", "overloaded")
         assert [ask(number) for number in range(20)] == [200] * 20
     assert eventually(lambda: http.post(path, json={"steps": 1}).is_success)
 

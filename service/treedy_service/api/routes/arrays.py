@@ -12,7 +12,7 @@ from treedy_service.api.calls import Call, CollectionName, NetworkName
 from treedy_service.api.direct import ArrayRoute
 from treedy_service.api.error_handling import QUERY_STATUSES, blaming_orders, documented
 from treedy_service.api.limits import check_batch, check_orders, check_samples
-from treedy_service.bodies.arrays import MEDIA_TYPE, from_npy, to_npy
+from treedy_service.bodies.arrays import MEDIA_TYPE, from_npy, to_npy, words_for
 from treedy_service.bodies.requests import ArrayOptions, SampleArrayOptions
 from treedy_service.catalog.catalog import Loaded
 from treedy_service.errors import ApiError
@@ -103,20 +103,16 @@ def _rows(array: NDArray[Any], width: int, meaning: str) -> NDArray[Any]:
 
 
 def _masks(call: Call, collection: treedy.Collection) -> NDArray[Any]:
-    array, words = _array(call), _words(len(collection.elements))
+    array, words = _array(call), words_for(len(collection.elements))
     masks = _rows(array[:, None] if array.ndim == words == 1 else array, words, "a word for each 64 elements")
     check_batch(call.settings, len(masks))
     return masks
 
 
 def _families(call: Call, network: treedy.Network) -> NDArray[Any]:
-    rows = _rows(_array(call), 1 + _words(len(network)), "the variable's number and then the mask")
+    rows = _rows(_array(call), 1 + words_for(len(network)), "the variable's number and then the mask")
     check_batch(call.settings, len(rows))
     return rows
-
-
-def _words(elements: int) -> int:
-    return max(1, -(-elements // 64))
 
 
 def _arguments(call: Call, loaded: Loaded, options: ArrayOptions, queries: int) -> dict[str, Any]:
