@@ -13,6 +13,7 @@ from treedy.inference.estimates import NO_PARENT, Estimates, Parents
 from treedy.posterior.links import DECIMALS
 from treedy.posterior.pairs import Pairs, ranked, worth_listing
 from treedy.runtime.jit import Floats
+from treedy.runtime.options import option
 from treedy.scoring.embedding import Embedding, Moments
 from treedy.tables.table import Column, Table
 
@@ -41,9 +42,11 @@ def obstacle(table: Table | None) -> str | None:
         return "the run began from scores, not from a table"
     many = [quote(column.name) for column in table._columns if column.kind == "category" and column.seen > 2]
     if many:
-        return f"these categories have more than two values: {listed(many)}"
+        remedy = "leave them out, merge their values, or take those that are amounts as measurements"
+        return f"these categories have more than two values: {listed(many)}. For effects, {remedy}"
     gappy = [quote(column.name) for column in table._columns if column.kind == "measurement" and column.gaps]
-    return f"these measurements have missing values: {listed(gappy)}" if gappy else None
+    remedy = f"say {option('missing', 'drop')}"
+    return f"these measurements have missing values: {listed(gappy)}. For effects, {remedy}" if gappy else None
 
 
 def effect_table(found: Estimates, table: Table) -> Pairs:

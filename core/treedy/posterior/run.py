@@ -34,6 +34,14 @@ class Run(Estimates):
         """The arcs of `best_dag`. One is `directed` if no equivalent DAG that the knowledge allows turns it round."""
         return links.best_graph(self, self._fixed)
 
+    def _is_in_doubt(self, link: Link) -> bool:
+        """Whether the chains disagree on either of its directions."""
+        return frozenset(link[:2]) in self._doubtful_pairs
+
+    @cached_property
+    def _doubtful_pairs(self) -> set[frozenset[str]]:
+        return {frozenset((arc.parent, arc.child)) for arc in self.doubtful_arcs}
+
     @cached_property
     def _fixed(self) -> equivalence.Flags:
         return equivalence.fixed_arcs(self.variables, self.scoring)

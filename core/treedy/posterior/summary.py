@@ -21,14 +21,14 @@ HUB = 3  # A variable with this many links may be named as the most linked.
 
 
 def text(run: Run) -> str:
-    return "\n".join(map(shown, [*_link_lines(run.consensus(POSSIBLE)), *cautions(run), run.verdict]))
+    return "\n".join(map(shown, [*_link_lines(run), *cautions(run), run.verdict]))
 
 
 def findings(run: Run) -> list[str]:
     """What was found, a sentence each."""
     links = run.consensus(POSSIBLE)
     likely = [link for link in links if link.strength >= CONSENSUS]
-    sentences = [*_on_links(likely, len(run.variables)), *_on_variables(likely, run.variables)]
+    sentences = [*_on_links(run, likely), *_on_variables(likely, run.variables)]
     if weak := len(links) - len(likely):
         more = _counted(weak, "more link is" if likely else "link is", "more links are" if likely else "links are")
         sentences.append(f"{more} possible, with a probability from {POSSIBLE} to {CONSENSUS}.")
@@ -53,21 +53,21 @@ def cautions(run: Run) -> list[str]:
     return notes
 
 
-def _link_lines(links: Sequence[Link]) -> Iterator[str]:
-    if not links:
+def _link_lines(run: Run) -> Iterator[str]:
+    if not (links := run.consensus(POSSIBLE)):
         yield f"No link has a probability of {POSSIBLE} or more."
         return
     likely, top = sum(link.strength >= CONSENSUS for link in links), links[:LISTED_LINKS]
     yield f"The strongest links ({_counted(likely, 'has', 'have')} a probability of at least {CONSENSUS}):"
     for link in top:
         edge = f"{link.parent} -> {link.child}" if link.directed else f"{link.parent} -- {link.child}  (direction open)"
-        yield f"  {link.strength:.3f}  {edge}"
+        yield f"  {link.strength:.3f}  {edge}{'  (in doubt)' * run._is_in_doubt(link)}"
     if likely > len(top):
         yield f"  and {likely - len(top):,} more"
 
 
-def _on_links(likely: Sequence[Link], variables: int) -> Iterator[str]:
-    among = f"Among {_counted(variables, 'variable', 'variables')}"
+def _on_links(run: Run, likely: Sequence[Link]) -> Iterator[str]:
+    among = f"Among {_counted(len(run.variables), 'variable', 'variables')}"
     if not likely:
         yield f"{among}, no direct link is more likely than not. Weak links may need more data to show."
         return
@@ -76,8 +76,10 @@ def _on_links(likely: Sequence[Link], variables: int) -> Iterator[str]:
         f"{among}, {_counted(len(likely), 'direct link is', 'direct links are')} more likely than not. "
         f"{_share(sure, len(likely))} a probability of {SURE} or more."
     )
-    rest = "" if arrows == len(likely) else " For the rest, the data leave it open." if arrows else ""
+    rest = " For the rest, the data leave it open." * bool(run.converged and 0 < arrows < len(likely))
     yield f"{_share(arrows, len(likely))} a clear direction.{rest}"
+    if doubted := sum(map(run._is_in_doubt, likely)):
+        yield f"{_share(doubted, len(likely))} a probability or a direction on which the chains disagree."
 
 
 def _on_variables(likely: Sequence[Link], variables: Sequence[str]) -> Iterator[str]:
@@ -94,7 +96,8 @@ def _on_effects(run: Run, likely: Sequence[Link]) -> Iterator[str]:
     if run.table is None or (table := run._effects) is None:
         return
     number = {name: index for index, name in enumerate(run.variables)}
-    arrows = [number[link.parent] * len(number) + number[link.child] for link in likely if link.directed]
+    trusted = [link for link in likely if link.directed and not run._is_in_doubt(link)]
+    arrows = [number[link.parent] * len(number) + number[link.child] for link in trusted]
     _, means, lows, highs = table.figures.T
     is_clear = (lows * highs > 0) & (lows <= means) & (means <= highs)
     rows = np.flatnonzero(np.isin(table.firsts * len(number) + table.seconds, arrows) & is_clear)
@@ -133,4 +136,4 @@ def _share(part: int, whole: int) -> str:
         return "It has" if part else "It does not have"
     if part == whole:
         return "Both have" if whole == 2 else "All have"
-    return _counted(part, "of them has", "of them have") if part else "None has"
+    return _counted(part, f"of the {whole:,} has", f"of the {whole:,} have") if part else "None has"

@@ -19,14 +19,14 @@ def learn(
     output: Annotated[Path, typer.Option("--output", "-o", metavar="DIR", help="The folder for the results.")],
     precision: Annotated[float, typer.Option(help="The largest error on any arc that the run aims at.")] = 0.02,
     steps: Annotated[int | None, typer.Option(min=1, help="Fix the moves of each chain instead.")] = None,
-    chains: Annotated[int, typer.Option(min=1)] = 4,
+    chains: Annotated[int, typer.Option(min=1, help="Independent chains, whose agreement is checked.")] = 4,
     dags: Annotated[int, typer.Option(min=0, help="How many DAGs to write.")] = 100,
     prune: Annotated[
         float | None, typer.Option(help="What pruning may move the posterior by. By default 0.01.")
     ] = None,
     moves: Annotated[str, typer.Option(help="block, or for order-MCMC tempered or swap.")] = "block",
     tolerance: Annotated[float, typer.Option(min=0, max=1, help="Of pruning, or of an order's score.")] = 0.01,
-    method: Method = "auto",
+    method: Annotated[Method, typer.Option(help="How order-MCMC sums over parent sets.")] = "auto",
     seed: Seed = None,
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Of a Dask cluster to run on.")] = None,
     **scoring: Any,
@@ -58,5 +58,6 @@ def learn(
     written = found.save(output)
     print(found.summary())
     if not found.converged:
-        say("warning: the run has not converged, so do not trust these probabilities")
+        doubted = "the links in doubt, which run.json lists" if found.doubtful_arcs else "these probabilities"
+        say(f"warning: the run has not converged, so do not trust {doubted}")
     say(f"Wrote {', '.join(written)} in {output}")

@@ -24,9 +24,9 @@ function askForKey() {
   return keyWanted;
 }
 
-function refusal(answer, status) {
+function refusal(answer, status, body) {
   const message = answer?.error?.message ?? `the service answered with status ${status}`;
-  return Object.assign(new Error(asSentence(message)), { code: answer?.error?.code });
+  return Object.assign(new Error(asSentence(message, body?.name)), { code: answer?.error?.code });
 }
 
 /** GET, or POST if there is a body: a file, or a value for JSON. A refusal is thrown with the service's message and `code`. */
@@ -47,7 +47,7 @@ async function send(route, body, signal, accepted) {
     await askForKey();
     return send(route, body, signal, accepted);
   }
-  if (!response.ok) throw refusal(await response.json().catch(() => null), response.status);
+  if (!response.ok) throw refusal(await response.json().catch(() => null), response.status, body);
   return response;
 }
 
@@ -80,7 +80,7 @@ async function follow(route, body, signal, onProgress) {
     if (line.startsWith("event:")) event = line.slice(6).trim();
     if (!line.startsWith("data:")) continue;
     const data = JSON.parse(line.slice(5));
-    if (event === "error") throw refusal(data, data.status);
+    if (event === "error") throw refusal(data, data.status, body);
     if (event === "progress") onProgress(data);
     if (event === "result") result = data;
   }

@@ -26,15 +26,15 @@ function showProgress({ stage, done, total }) {
   else byId("progress").removeAttribute("value");
 }
 
-function showResult(files) {
+function showResult(form, files) {
   byId("result").hidden = false;
   byId("files").replaceChildren(...Object.entries(files).map(([name, text]) =>
     button(name, () => download(name, text), { title: FILE_HINTS[name] ?? "" })));
-  showReport(byId("run"), JSON.parse(REPORT_CONTENT.exec(files["report.html"])[1]));
+  showReport(byId("run"), reportInWordsOf(form, JSON.parse(REPORT_CONTENT.exec(files["report.html"])[1])));
   byId("result").scrollIntoView();
 }
 
-const runAndShow = latest("run-error", async (signal, route, body) => {
+const runAndShow = latest("run-error", async (signal, form, route, body) => {
   byId("run-error").textContent = byId("run-note").textContent = "";
   byId("result").hidden = true; // An old result must not pass for this run's.
   byId("running").hidden = false;
@@ -42,7 +42,7 @@ const runAndShow = latest("run-error", async (signal, route, body) => {
   showProgress({ stage: "Starting" });
   signal.onabort = () => { byId("running").hidden = true; };
   try {
-    showResult((await follow(route, body, signal, showProgress)).files);
+    showResult(form, (await follow(route, body, signal, showProgress).catch(rewordedFor(form))).files);
   } finally {
     if (!signal.aborted) byId("running").hidden = true;
   }
@@ -57,5 +57,5 @@ function forgetResult() {
 byId("cancel").onclick = forgetResult;
 byId("network-form").onsubmit = (event) => {
   event.preventDefault();
-  runAndShow(routeOf("networks", byId("network").value, "/posterior"), { steps: byId("steps").valueAsNumber || undefined, files: true });
+  runAndShow(event.target, routeOf("networks", byId("network").value, "/posterior"), { steps: byId("steps").valueAsNumber || undefined, files: true });
 };

@@ -1,8 +1,6 @@
 // The visitor's table: choosing its file, and seeing and correcting how it is read.
 "use strict";
 
-// What a column can be taken for: the query parameter that says so, and its words.
-const ROLES = { categories: "category", measurements: "measurement", drop: "left out", weights: "row weights", interventions: "interventions" };
 const SINGLE_ROLES = ["weights", "interventions"];
 
 const upload = { file: null, roles: new Map(), rows: new Map() }; // By column: the visitor's choice, and its row on the page.
@@ -39,9 +37,9 @@ function showDescription({ rows, columns, left_out: leftOut, notes, warnings, pr
     const why = upload.roles.has(name) ? "your choice" : reason;
     show(name, kind === "category" ? "categories" : "measurements", missing ? `${why}; ${grouped(missing)} missing` : why);
   }
-  byId("table-facts").textContent = `${grouped(rows)} rows, ${grouped(columns.length)} variables. ${notes.length ? asSentence(notes.join("; ")) : ""}`;
-  byId("table-warnings").replaceChildren(...warnings.map((warning) => caution(asSentence(warning))));
-  if (problem) throw new Error(asSentence(problem));
+  byId("table-facts").textContent = `${grouped(rows)} rows, ${grouped(columns.length)} variables. ${problem ? "" : notesInWords(notes)}`;
+  byId("table-warnings").replaceChildren(...warnings.map((warning) => caution(inWordsOf(byId("table-form"), asSentence(warning)))));
+  if (problem) throw new Error(asSentence(problem, upload.file.name));
 }
 
 const describeTable = latest("table-error", async (signal) => {
@@ -49,9 +47,9 @@ const describeTable = latest("table-error", async (signal) => {
   byId("table-facts").textContent = "Reading…";
   byId("table-warnings").replaceChildren();
   const route = `v1/tables/describe?${new URLSearchParams(readingParameters())}`;
-  showDescription(await call(route, upload.file, signal).finally(() => {
+  await call(route, upload.file, signal).finally(() => {
     if (!signal.aborted) byId("table-facts").textContent = "";
-  }));
+  }).then(showDescription).catch(rewordedFor(byId("table-form")));
   byId("learn").disabled = false;
 });
 
@@ -75,7 +73,7 @@ function takeFile(file, about = []) {
 
 function learnFromTable() {
   const parameters = [...readingParameters(), ...parametersOf(".learning"), ["files", true]];
-  return runAndShow(`v1/learn?${new URLSearchParams(parameters)}`, upload.file);
+  return runAndShow(byId("table-form"), `v1/learn?${new URLSearchParams(parameters)}`, upload.file);
 }
 
 byId("file").onchange = ({ target }) => {

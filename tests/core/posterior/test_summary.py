@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from tests.core.posterior.by_hand import arcs_of, posterior_of, table_of
+from treedy.inference.estimates import Doubt
 from treedy.posterior import summary
 
 
@@ -31,11 +32,23 @@ def test_what_limits_a_result_is_said_in_the_terminal_and_the_report(fields, wor
 def test_the_findings_in_words():
     dags = [arcs_of("ad bd cd ef"), arcs_of("ad bd cd fe"), arcs_of("ad bd ag")]
     assert summary.findings(posterior_of("abcdefg", dags)) == [
-        "Among 7 variables, 4 direct links are more likely than not. 2 of them have a probability of 0.9 or more.",
-        "3 of them have a clear direction. For the rest, the data leave it open.",
+        "Among 7 variables, 4 direct links are more likely than not. 2 of the 4 have a probability of 0.9 or more.",
+        "3 of the 4 have a clear direction. For the rest, the data leave it open.",
         "Most linked, with 3 links: d.",
         "With no likely link: g.",
         "1 more link is possible, with a probability from 0.1 to 0.5.",
+    ]
+
+
+def test_links_in_doubt_are_marked_and_not_blamed_on_the_data():
+    dags = [arcs_of("ac bc de"), arcs_of("ac bc de"), arcs_of("ac bc ed")]
+    found = posterior_of("abcde", dags, converged=False, doubtful_arcs=[Doubt("e", "d", 0.0, 1.0)])
+    assert [line for line in found.summary().splitlines() if "doubt" in line] == [
+        "  1.000  d -- e  (direction open)  (in doubt)"
+    ]
+    assert summary.findings(found)[1:] == [
+        "2 of the 3 have a clear direction.",
+        "1 of the 3 has a probability or a direction on which the chains disagree.",
     ]
 
 

@@ -1,5 +1,6 @@
 """The report, opened from its file."""
 
+import itertools
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -56,6 +57,33 @@ def test_a_doubtful_run_and_the_best_network(page, tmp_path):
     page.get_by_label("Graph", exact=True).select_option("The best single network")
     expect(links_in(graph)).to_have_count(2)
     expect(graph.locator("[marker-end]")).to_have_count(0)
+
+
+def test_links_in_doubt_stand_out(page, tmp_path):
+    doubts = [Doubt("b", "a", 0.0, 0.9)] * 12
+    graph = show(page, posterior_of("abc", [arcs_of("ab bc")], converged=False, doubtful_arcs=doubts), tmp_path)
+    expect(links_in(graph).filter(has_text="in doubt")).to_contain_text("a → b")
+    assert len({path.get_attribute("stroke") for path in graph.locator("path:has(title)").all()}) == 2
+    expect(page.get_by_text("in doubt: the chains disagree")).to_be_visible()
+    expect(page.get_by_text("The other 2 are in run.json")).to_be_visible()
+
+
+def test_no_label_covers_another(page, tmp_path):
+    fan = [("a", child) for child in "bcdefg"]
+    graph = show(page, posterior_of("abcdefg", [fan, fan, []]), tmp_path)
+    labels = [label.bounding_box() for label in graph.locator("[pointer-events=none] rect").all()]
+    assert len(labels) == 6
+    for one, other in itertools.combinations(labels, 2):
+        assert abs(one["x"] - other["x"]) > one["width"] - 1 or abs(one["y"] - other["y"]) > one["height"] - 1
+
+
+def test_a_graph_that_nearly_fits_is_shown_whole(page, tmp_path):
+    page.set_viewport_size({"width": 1_280, "height": 530})
+    names = [f"variable {number}" for number in range(10)]
+    graph = show(page, posterior_of(names, [list(itertools.pairwise(names))]), tmp_path)
+    assert float(graph.get_attribute("width")) < 0.7 * float(graph.get_attribute("viewBox").split()[2])
+    canvas = page.locator(".canvas")
+    assert canvas.evaluate("box => box.scrollWidth <= box.clientWidth && box.scrollHeight <= box.clientHeight")
 
 
 def test_a_large_network_starts_around_one_variable(page, tmp_path):

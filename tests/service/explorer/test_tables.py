@@ -97,9 +97,31 @@ def test_a_faulty_table_can_be_put_right(page, examples):
     expect(page.locator("#run-error")).to_contain_text("did you mean 'dose'")
 
 
+def test_advice_names_the_fields_of_the_form(page, examples):
+    page.is_refused = True
+    frame = doses().drop(columns=HOSTILE).assign(**{"bins=2 é": ["late", "moved", *[None] * 298]})
+    frame.loc[4, "response"] = None
+    page.goto(examples.url)
+    drop(page, "gaps.csv", frame.to_csv(index=False).encode())
+    error = page.locator("#table-error")
+    expect(error).to_contain_text("Choose “Missing values: drop their rows” to keep 2 of 300")
+    expect(error).to_contain_text("or “bins=2 é: left out” with")
+    assert error.inner_text().startswith("gaps.csv, line 4: row 3, column 'bins=2 é' is missing")
+    expect(page.locator("#table-facts")).not_to_contain_text("counts as a value")
+    page.get_by_label("Kind of bins=2 é").select_option("left out")
+    page.get_by_label("Missing values").select_option("count them as a value")
+    expect(page.locator("#table-warnings")).to_contain_text("use “Bins: 3”")
+    page.get_by_text("Prior knowledge, and more").click()
+    page.locator("#table-form").get_by_label("Steps").fill("2")
+    page.get_by_label("Seed").fill("1")
+    page.get_by_role("button", name="Learn the network").click()
+    expect(page.locator(".verdict")).to_contain_text("“Steps: 40000”")
+    expect(page.locator("#run")).to_contain_text("use “Bins: 3”")
+
+
 def test_a_run_shows_its_progress_and_can_be_cancelled(page, examples):
     page.goto(examples.url)
-    page.get_by_label("Steps").fill("10000000")
+    page.locator("#network-form").get_by_label("Steps").fill("10000000")
     page.get_by_role("button", name="Run").click()
     expect(page.locator("#stage")).to_contain_text("Sampling")
     with page.expect_event("requestfailed"):

@@ -24,14 +24,14 @@ _SCORES = {
     "mixed": "Linear, with Gaussian noise (BGe), on standardised measurements and on indicators of categories",
 }
 _PRIORS = {"fair": "Fair: every number of parents is equally likely", "uniform": "Uniform over parent sets"}
-_MOVES = {"block": "Each DAG counts once", "tempered": "Order-MCMC, tempered", "swap": "Order-MCMC, with swaps"}
+_MOVES = {"block": "MCMC over DAGs", "tempered": "Order-MCMC, tempered", "swap": "Order-MCMC, with swaps"}
 
 
 def content(run: Run) -> dict[str, Any]:
     number = {name: index for index, name in enumerate(run.variables)}
 
     def rows(links: Iterable[Link]) -> list[list[Any]]:
-        return [[number[link.parent], number[link.child], *link[2:]] for link in links]
+        return [[number[link.parent], number[link.child], *link[2:], run._is_in_doubt(link)] for link in links]
 
     figures = {
         "title": f"Links in {run.title}" if run.title else "Links between the variables",
@@ -45,6 +45,7 @@ def content(run: Run) -> dict[str, Any]:
         "command": run.command,
         "facts": list(_facts(run)),
         "doubts": run.doubtful_arcs[:LISTED_DOUBTS],
+        "unlistedDoubts": len(run.doubtful_arcs[LISTED_DOUBTS:]),
         "codings": list(map(run._codings.get, run.variables)),
         "noEffects": effects.obstacle(run.table),
     }

@@ -18,11 +18,16 @@ const svg = (tag, attributes = {}, ...children) =>
 const picture = (label, width, height, ...children) =>
   svg("svg", { role: "img", "aria-label": label, width, height, viewBox: `0 0 ${width} ${height}` }, ...children);
 const grouped = (number) => number.toLocaleString("en-US", { maximumFractionDigits: 6 });
-const asSentence = (words) => `${words.charAt(0).toUpperCase()}${words.slice(1)}${/[.?!]$/.test(words) ? "" : "."}`;
 const note = (words) => html("p", { class: "note" }, words);
 const caution = (words) => html("p", { class: "caution" }, words);
 const card = (heading, ...children) => html("section", { class: "card" }, html("h2", {}, heading), ...children);
 const button = (words, onclick, attributes = {}) => Object.assign(html("button", { type: "button", ...attributes }, words), { onclick });
+
+/** A file's name at the start keeps its case. */
+function asSentence(words, fileName) {
+  const first = fileName && words.startsWith(fileName) ? words.charAt(0) : words.charAt(0).toUpperCase();
+  return `${first}${words.slice(1)}${/[.?!]$/.test(words) ? "" : "."}`;
+}
 
 /** A long name loses its middle, since related names differ at either end. */
 function clipped(name) {

@@ -9,6 +9,11 @@ const ARROW_ROOM = 7; // A line runs straight for this long before it meets a bo
 const ARRANGEMENTS = ["TB", "LR"].flatMap((rankdir) => [{ rankdir }, ...["UL", "UR", "DL", "DR"].map((align) => ({ rankdir, align }))]);
 const TRIED_EVERY_WAY = 80;
 const LAID_OUT_WITH_CARE = 300;
+const LABEL_SHARES = [0.5, 0.65, 0.35, 0.8, 0.2]; // How far along a bend a label may stand.
+
+/** A coordinate of a cubic Bézier curve. */
+const onCurve = (share, ...controls) =>
+  controls.reduce((sum, control, index) => sum + [1, 3, 3, 1][index] * share ** index * (1 - share) ** (3 - index) * control, 0);
 
 /** For each variable that has any, its links. */
 function linksByVariable(links) {
@@ -72,7 +77,7 @@ class Router {
     for (const box of boxes) this.depths.set(box[this.along], Math.max(box[this.depth], this.depths.get(box[this.along]) ?? 0));
   }
 
-  /** The line as an SVG path, and the point for its label. */
+  /** The line as an SVG path, and the spots for its label, the best first. */
   route(tail, points, head) {
     const { along, across, depth } = this;
     const passed = points.slice(1, -1).filter((point) => this.depths.has(point[along]));
@@ -86,11 +91,13 @@ class Router {
       const middle = (start + end) / 2;
       return {
         path: `L${at(start, from[across])}C${at(middle, from[across])} ${at(middle, to[across])} ${at(end, to[across])}`,
-        middle: point(middle, (from[across] + to[across]) / 2),
+        spots: LABEL_SHARES.map((share) => point(onCurve(share, start, middle, middle, end),
+          onCurve(share, from[across], from[across], to[across], to[across]))),
       };
     });
     const [first, last] = [at(tail[along] + tail[depth] / 2, stops[0][across]), at(head[along] - head[depth] / 2, stops.at(-1)[across])];
-    return { path: `M${first}${bends.map(({ path }) => path).join("")}L${last}`, middle: bends[bends.length >> 1].middle };
+    const spots = [bends[bends.length >> 1], ...bends].flatMap((bend) => bend.spots);
+    return { path: `M${first}${bends.map(({ path }) => path).join("")}L${last}`, spots };
   }
 
   /** Lines spread over a box's side, each towards where it goes. */

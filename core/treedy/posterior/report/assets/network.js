@@ -5,6 +5,7 @@ const LEGIBLE = { variables: 80, links: 100 }; // A larger graph starts as the s
 const SURROUNDINGS = { variables: 30, links: 60 };
 const MOST_DRAWN_LINKS = 2000;
 const LEAST_ZOOM = 0.7; // A graph that would have to shrink further scrolls instead, until the reader zooms out.
+const NEARLY_FITTING_ZOOM = 0.6; // But it shrinks this far rather than lose only its edge.
 const MOST_ZOOM = 1.3;
 
 class NetworkView {
@@ -100,7 +101,7 @@ class NetworkView {
     this.drawing = drawGraph(report, variables, links, this.room());
     this.file = new XMLSerializer().serializeToString(this.drawing);
     this.canvas.replaceChildren(this.drawing);
-    this.zoomTo(Math.max(LEAST_ZOOM, this.fittingZoom()));
+    this.zoomTo(this.fittingZoom() >= NEARLY_FITTING_ZOOM ? this.fittingZoom() : LEAST_ZOOM);
     this.caption.textContent = this.captionFor(variables, links, all);
     this.highlight();
   }

@@ -5,7 +5,8 @@ const LISTED_LINKS = 10;
 const MOST_MAPPED = 120; // The heat map has a cell for every pair.
 
 function withNamedLinks(content) {
-  const named = (rows) => rows.map(([parent, child, strength, direction, directed]) => ({ parent, child, strength, direction, directed }));
+  const named = (rows) => rows.map(([parent, child, strength, direction, directed, inDoubt]) =>
+    ({ parent, child, strength, direction, directed, inDoubt }));
   return { ...content, links: named(content.links), best: named(content.best) };
 }
 
@@ -28,6 +29,12 @@ function findingsCard(report) {
       note(`${unlisted ? `The network below has ${grouped(unlisted)} more. ` : ""}A bar shows certainty, not size.`)));
 }
 
+/** How the file was read, less the columns that are left out: the table of columns shows those. */
+function notesInWords(notes) {
+  const words = notes.filter((each) => !each.startsWith("left out: ")).join("; ");
+  return words && asSentence(words);
+}
+
 function tableCard({ table: understood, settings }) {
   const model = html("div", {}, html("h3", {}, "The model"), facts(settings));
   if (!understood) return card("What the run began from", html("p", {}, "Scores of parent sets, not a table."), settings.length ? html("div", { class: "pair" }, model) : "");
@@ -36,10 +43,11 @@ function tableCard({ table: understood, settings }) {
       [name, kind, `${grouped(values)}${missing ? ` (${grouped(missing)} missing)` : ""}`, reason]),
     ...understood.left_out.map(({ name, reason }) => [name, "left out", "", reason]),
   ]);
+  const notes = notesInWords(understood.notes);
   return card("What was understood of the table", understood.warnings.map((warning) => caution(asSentence(warning))),
     html("div", { class: "pair" },
       html("div", {}, html("h3", {}, "Columns"), html("div", { class: "scroll", tabindex: 0 }, columns)),
-      html("div", {}, model, understood.notes.length ? [html("h3", {}, "The file"), html("p", {}, asSentence(understood.notes.join("; ")))] : [])));
+      html("div", {}, model, notes ? [html("h3", {}, "The file"), html("p", {}, notes)] : [])));
 }
 
 function tracePlot({ trace, traceSteps, burnIn, steps }, width) {
@@ -77,7 +85,8 @@ function diagnosticsCard(report, traces) {
     note("Independent chains explore the possible networks. Their agreement is evidence that the probabilities are right, not proof."),
     html("div", { class: "pair" },
       html("div", {}, facts(report.facts),
-        doubts.length ? [html("h3", {}, "Where the chains disagree most"), table(["arc", "lowest", "highest"], doubts)] : []),
+        doubts.length ? [html("h3", {}, "Where the chains disagree most"), table(["arc", "lowest", "highest"], doubts)] : [],
+        report.unlistedDoubts ? note(`The other ${grouped(report.unlistedDoubts)} are in run.json.`) : ""),
       traces),
     report.variables.length <= MOST_MAPPED ? arcMap(report) : "");
 }

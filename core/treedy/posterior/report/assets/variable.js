@@ -41,7 +41,7 @@ function effectsOf(report, variable) {
     html("div", { class: "pair" },
       effectsTable(report, `Effects on ${name}`, "raising by 1", causes),
       effectsTable(report, `Effects of raising ${name} by 1`, "on", caused)),
-    note(`Total effects in a linear model, in the table's units. “Path” is the probability of any effect; a network without a path counts as 0. All are in effects.csv.${codings.join("")}`),
+    note(`Total effects in a linear model, in the table's units. “Path” is the probability of any effect; a network without a path counts as 0, which can pull a mean outside its interval. All are in effects.csv.${codings.join("")}`),
   ];
 }
 
