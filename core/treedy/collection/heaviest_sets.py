@@ -8,7 +8,7 @@ import numpy as np
 from treedy.collection.results import HeaviestResult, WeightedSet
 from treedy.index import heaviest
 from treedy.index.engine import Engine, check_work
-from treedy.index.members import USUAL_MEMBERS, named
+from treedy.index.naming import USUAL_MEMBERS, named
 from treedy.runtime.memory import require_memory
 
 _FEW_SETS = 256  # Room to list this many is kept for the next call.

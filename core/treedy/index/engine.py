@@ -15,8 +15,8 @@ from treedy.index import digest, dispatch, exact_log_weights, layout
 from treedy.index.exact_log_weights import Corrections
 from treedy.index.ground import Ground
 from treedy.index.layout import Forest, Index, Ranking, Scratch, SetTree
-from treedy.index.members import members_at
 from treedy.index.methods import set_tree, sorted_list, tiny_queries, tuned_build
+from treedy.index.naming import members_at
 from treedy.index.sets import Sets, renumbered
 from treedy.index.slices import answer_in_slices
 from treedy.kernels import weight_math

@@ -14,7 +14,7 @@ import numpy as np
 from treedy.index.exact_log_weights import NO_CORRECTIONS, Corrections, log_weight_at
 from treedy.index.layout import Forest, Query, Scratch, index_at, scratch_at
 from treedy.index.matching import matching, set_query, within
-from treedy.index.members import list_members
+from treedy.index.naming import list_members
 from treedy.kernels import heap, weight_math
 from treedy.kernels.bits import lowest_bit
 from treedy.kernels.vectors import GROUP, onward

@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from treedy.runtime.jit import Floats
+from treedy.scoring.members import NO_PARENT
 
 Dag = dict[str, list[str]]  # Each variable's parents.
 Parents = NDArray[np.int32]  # Parent sets as rows of variables' numbers, in rising order, padded with NO_PARENT.
-NO_PARENT = -1
 
 
 class Doubt(NamedTuple):

@@ -3,8 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from treedy.inference.estimates import NO_PARENT, Parents
+from treedy.inference.estimates import Parents
 from treedy.runtime.jit import Floats, Integers, frozen, inline, kernel
+from treedy.scoring.members import NO_PARENT
 
 
 def relation_probabilities(dags: Parents) -> tuple[Floats, Floats]:

@@ -9,12 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from treedy.errors import listed, quote
-from treedy.inference.estimates import NO_PARENT, Estimates, Parents
+from treedy.inference.estimates import Estimates, Parents
 from treedy.posterior.links import DECIMALS
 from treedy.posterior.pairs import Pairs, ranked, worth_listing
 from treedy.runtime.jit import Floats
 from treedy.runtime.options import option
 from treedy.scoring.embedding import Embedding, Moments
+from treedy.scoring.members import NO_PARENT
 from treedy.tables.table import Column, Table
 
 HEADER = ("cause", "effect", "path_probability", "mean", "low", "high")

@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from treedy.inference.estimates import NO_PARENT, Estimates, Parents
+from treedy.inference.estimates import Estimates, Parents
 from treedy.posterior.equivalence import Arc, Flags, compelled_arcs
 from treedy.runtime.jit import Floats
+from treedy.scoring.members import NO_PARENT
 
 DECIMALS = 6  # Of a probability in a file.
 CONSENSUS = 0.5

@@ -6,13 +6,13 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from treedy.errors import listed
-from treedy.inference.estimates import NO_PARENT
 from treedy.posterior.effects import in_words
 from treedy.posterior.exports import bif
 from treedy.posterior.links import CONSENSUS, Link
 from treedy.posterior.names import shown
 from treedy.posterior.run import Run
 from treedy.runtime.options import option
+from treedy.scoring.members import NO_PARENT
 
 SURE = 0.9
 POSSIBLE = 0.1  # A weaker link is not worth a mention.

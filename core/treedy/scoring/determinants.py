@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from treedy.runtime.jit import Floats, Integers, kernel, routine
 from treedy.runtime.threads import DONE, STOP
-from treedy.scoring.set_score import NO_PARENT
+from treedy.scoring.members import NO_PARENT
 
 
 class Data(NamedTuple):

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from treedy.runtime.jit import Bytes, Floats, Integers, Positions, inline, kernel, routine
 from treedy.scoring.counting import Observations, term
-from treedy.scoring.set_score import NO_PARENT
+from treedy.scoring.members import NO_PARENT
 
 _TABULATED = 512  # The terms of smaller counts are kept once they are known.
 

@@ -15,7 +15,8 @@ from treedy.runtime.workers import Report
 from treedy.scoring.discrete import DiscreteScore
 from treedy.scoring.gaussian import GaussianScore
 from treedy.scoring.knowledge import Knowledge
-from treedy.scoring.set_score import NO_PARENT, SetScore, Task, score_families
+from treedy.scoring.members import NO_PARENT
+from treedy.scoring.set_score import SetScore, Task, score_families
 from treedy.tables.table import Table
 
 PRIORS = ("fair", "uniform")

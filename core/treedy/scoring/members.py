@@ -9,6 +9,7 @@ from treedy.kernels.bits import ONE, lowest_bit
 from treedy.runtime.jit import Integers, Words, frozen, kernel
 
 Members = NDArray[np.uint16]  # Variables' numbers in rising order, padded with the number of variables.
+NO_PARENT = -1  # Pads a row of signed numbers instead.
 
 
 def members_of(sets: Sets, variable_count: int) -> Members:

@@ -11,9 +11,8 @@ from treedy.index.sets import Sets
 from treedy.runtime.jit import Floats, Integers
 from treedy.runtime.threads import DONE, STOP
 from treedy.scoring.local import LocalScores
-from treedy.scoring.members import Members, masks_of, members_of, row_keys
+from treedy.scoring.members import NO_PARENT, Members, masks_of, members_of, row_keys
 from treedy.scoring.pruning import NONE, light_sets
-from treedy.scoring.set_score import NO_PARENT
 
 ParentSet = tuple[int, ...]  # In rising order.
 HEAVIEST = 6  # Of each size, so many sets that outweigh all their subsets are opened, and half as many others.

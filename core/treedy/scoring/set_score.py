@@ -11,7 +11,6 @@ from treedy.runtime.jit import Floats, Integers, Words, kernel
 from treedy.runtime.limits import MAX_LOG_WEIGHT
 
 Task = Callable[[Integers], None]  # For `run_tasks`.
-NO_PARENT = -1  # Fills the rest of a row of parents.
 
 
 class SetScore(Protocol):

@@ -19,7 +19,6 @@ SAMPLED_DAGS = 2_000
 MAX_STEPS = 10**12
 FIRST_MOVES_A_VARIABLE = 20
 GROWTH = 1.3  # Of a round over the last. So the kept rounds are the last four fifths of a long run.
-FEWEST_ROUNDS = KEPT_ROUNDS + 2
 FIRST_SCOUTS, LATER_SCOUTS, MOST_SCOUTS = 2, 4, 64
 # The usual work of a chain, in seconds of a typical core, rises with the root of the number of variables. A run that
 # has converged stops there, even short of its precision. One that has not goes on to MOST_EFFORT times as much.

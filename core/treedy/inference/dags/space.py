@@ -14,9 +14,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from treedy.index.sets import Sets
-from treedy.inference.estimates import NO_PARENT, Parents
+from treedy.inference.estimates import Parents
 from treedy.runtime.jit import Floats, Integers, Words
-from treedy.scoring.members import Members, members_of, row_keys
+from treedy.scoring.members import NO_PARENT, Members, members_of, row_keys
 from treedy.scoring.pruning import light_sets
 
 SLOTS = 4  # Members in a word.
@@ -119,12 +119,11 @@ def joined(listed: Iterable[Family]) -> Space:
         arc_of[parents] = first_arc + np.arange(len(parents))
         arcs[rows] = arc_of[members[rows]]
     first_sets = np.concatenate([[0], *(family.group_sizes for family in families)]).cumsum()
+    stems = np.concatenate([family.stems for family in families])
     return Space(
         first_runs=np.cumsum([0, *(len(family.stems) for family in families)]),
         run_starts=np.concatenate([[0], *(family.run_sizes for family in families)]).cumsum(),
-        stems=np.repeat(np.concatenate([family.stems for family in families])[:, None], SLOTS, axis=1).view(np.uint64)[
-            :, 0
-        ],
+        stems=stems.repeat(SLOTS).view(np.uint64),
         cores=members[first_sets[:-1]].view(np.uint64),
         first_sets=first_sets,
         parents=members.view(np.uint64),
