@@ -33,10 +33,11 @@ class Learnt(NamedTuple):
         return {"seconds": self.seconds, "megabytes": self.megabytes} | shown
 
 
-def learnt(table: Path, scratch: Path, *flags: object) -> Learnt:
+def learnt(table: Path, scratch: Path, *flags: object, **environment: str) -> Learnt:
     """From the start of the process to the last file, with its peak memory."""
     command, start = [*COMMAND, "learn", str(table), "-o", str(scratch / "out"), *map(str, flags)], time.perf_counter()
-    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True) as process:
+    quiet, pipe = subprocess.DEVNULL, subprocess.PIPE
+    with subprocess.Popen(command, stdout=quiet, stderr=pipe, text=True, env=os.environ | environment) as process:
         said = process.stderr.read() if process.stderr else ""
         _, status, usage = os.wait4(process.pid, 0)
     if status:

@@ -14,7 +14,11 @@ TABLES = {"alarm-5000.dat": 4, "hailfinder-5000.dat": 4, "hepar2-5000.dat": 3, "
 
 def measure(options: Options) -> Iterator[Row]:
     table = treedy.read_table(options.tables / "alarm-5000.dat")
-    learnt(options.tables / "asia_10000.dat", options.scratch)  # Compiles.
+    learnt(asia := options.tables / "asia_10000.dat", options.scratch)  # Compiles.
+    yield {"what": "learn on Asia", "seconds": learnt(asia, options.scratch).seconds}
+    if not options.quick:
+        cold = learnt(asia, options.scratch, TREEDY_CACHE_DIR=str(options.scratch / "empty"))
+        yield {"what": "learn on Asia, with no kernel cache", "seconds": cold.seconds}
     treedy.score_table(table, max_parents=1)
     seconds, alarm = timed(lambda: treedy.score_table(table, max_parents=4, threads=1))
     yield {"what": "scoring Alarm, k = 4, one core", "seconds": seconds}

@@ -25,7 +25,7 @@ def measure(options: Options) -> Iterator[Row]:
     flat = treedy.generate("flat", 60, 4, seed=1)
     speed_up = _ratio(partial(_threaded_seconds, flat, 1), partial(_threaded_seconds, flat, 2))
     yield {"what": "speed of two threads against one", "case": "flat", "ratio": speed_up}
-    if not options.quick:
+    if not options.quick and llvmlite.binding.get_host_cpu_features().get("avx512f"):
         narrow, wide = (_in_process_of_its_own(options, avx512=avx512) for avx512 in (False, True))
         yield {"what": "block loop without AVX-512", "ratio": narrow / wide, "nanoseconds": [narrow, wide]}
     for n, k in [(38, 5), (60, 5)] if options.quick else [(60, 5), (60, 6)]:

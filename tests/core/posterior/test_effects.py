@@ -84,7 +84,7 @@ def test_two_values_and_a_constant(low, high, expected):
 
 
 def test_the_reason_for_no_effects_is_given():
-    with pytest.raises(treedy.InvalidInputError, match="more than two values: 'g'.*leave them out"):
+    with pytest.raises(treedy.InvalidInputError, match=r"more than two values: 'g'.*leave them out"):
         effects_of({"g": list("abcabc"), "h": list("xyxyxy")}, [[]])
     with pytest.raises(treedy.InvalidInputError, match="missing values: 'x'"):
         effects_of({"x": [0.5, 1.5, np.nan, 2.25, 3.5], "h": list("xyxyx")}, [[]], missing="value")
