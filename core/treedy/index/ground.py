@@ -54,6 +54,10 @@ class Ground:
                 raise InvalidInputError(f"the element {quote(name)} is listed twice")
         self.bit_of = {name: 1 << position for position, name in enumerate(self.names[:_TABULATED])}.__getitem__
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A pickled table holds its ground set. Only the names are read, so the rest may change between releases."""
+        Ground.__init__(self, state["names"])
+
     def positions(self, elements: Iterable[Element], role: str) -> list[int]:
         names = element_names(elements, role)
         try:

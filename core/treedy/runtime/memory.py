@@ -47,10 +47,11 @@ def in_units(size: int) -> str:
     return f"{size} bytes"
 
 
-def require_memory(needed: int, work: str, allowed: int | None = None) -> None:
+def require_memory(needed: int, work: str, allowed: int | None = None, advice: str = "") -> None:
     allowed = memory_limit() if allowed is None else allowed
     if needed > allowed:
-        raise MemoryLimitError(f"{work} needs about {in_units(needed)} of memory, but only {in_units(allowed)} is free")
+        cause = f"{work} needs about {in_units(needed)} of memory, but only {in_units(allowed)} is free"
+        raise MemoryLimitError(f"{cause}; {advice}" if advice else cause)
 
 
 @contextlib.contextmanager

@@ -74,6 +74,8 @@ def test_more_than_64_variables_and_forbidden_arcs():
 def test_too_much_is_refused_with_the_figure_and_the_k_that_fits():
     table = treedy.Table.from_array(random_rows(20, [2] * 60))
     with pytest.raises(treedy.MemoryLimitError, match=r"needs about [\d,.]+ TB.*max_parents=3 fits"):
+        treedy.score_table(table, max_parents=9, max_memory=10**8, threads=2, search="full")
+    with pytest.raises(treedy.MemoryLimitError, match=r"only 100.0 MB is free; allow fewer than 9 parents"):
         treedy.score_table(table, max_parents=9, max_memory=10**8, threads=2)
 
 

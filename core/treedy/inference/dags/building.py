@@ -33,4 +33,5 @@ def space_of(
 
 def require_space(sizes: list[int], width: int, max_memory: int | None) -> None:
     """For so many sets of each variable, of up to `width` parents."""
-    require_memory(sum(sizes) * (100 + 10 * width), f"sampling from {sum(sizes):,} parent sets", max_memory)
+    work, advice = f"sampling from {sum(sizes):,} parent sets", f"allow fewer than {width} parents, or prune more"
+    require_memory(sum(sizes) * (100 + 10 * width), work, max_memory, advice)
