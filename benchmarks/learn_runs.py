@@ -3,6 +3,7 @@
 import json
 import os
 import subprocess
+import sys
 import time
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,6 +14,14 @@ from numpy.typing import NDArray
 from benchmarks.queries import Row
 from benchmarks.servers import COMMAND
 from treedy.runtime.jit import Floats
+
+# A child's peak memory starts at the size of its parent, so a small process stands between.
+_WATCHING = """
+import resource, subprocess, sys
+status = subprocess.call(sys.argv[1:], stdout=subprocess.DEVNULL)
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+sys.exit(status)
+"""
 
 
 class Learnt(NamedTuple):
@@ -35,15 +44,13 @@ class Learnt(NamedTuple):
 
 def learnt(table: Path, scratch: Path, *flags: object, **environment: str) -> Learnt:
     """From the start of the process to the last file, with its peak memory."""
-    command, start = [*COMMAND, "learn", str(table), "-o", str(scratch / "out"), *map(str, flags)], time.perf_counter()
-    quiet, pipe = subprocess.DEVNULL, subprocess.PIPE
-    with subprocess.Popen(command, stdout=quiet, stderr=pipe, text=True, env=os.environ | environment) as process:
-        said = process.stderr.read() if process.stderr else ""
-        _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        raise RuntimeError(said)
+    command = [sys.executable, "-Sc", _WATCHING, *COMMAND, "learn", table, "-o", scratch / "out", *flags]
+    start = time.perf_counter()
+    ended = subprocess.run([*map(str, command)], capture_output=True, text=True, env=os.environ | environment)
     seconds = time.perf_counter() - start
-    return Learnt(seconds, usage.ru_maxrss * 1.024e-3, json.loads((scratch / "out/run.json").read_text()))
+    if ended.returncode:
+        raise RuntimeError(ended.stderr)
+    return Learnt(seconds, int(ended.stdout) * 1.024e-3, json.loads((scratch / "out/run.json").read_text()))
 
 
 def recovery(found: NDArray[np.bool_], truth: NDArray[np.bool_]) -> Row:
