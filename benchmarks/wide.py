@@ -16,13 +16,15 @@ from benchmarks.learn_runs import Learnt, learnt, recovery
 from benchmarks.queries import Options, Row, timed
 
 ROWS = 1_000
-PEER_SECONDS = 60
+PEER_SECONDS = 120
 
 
 def measure(options: Options) -> Iterator[Row]:
     learnt(options.tables / "zoo.dat", options.scratch, "--search", "grown", "--steps", 1)  # Compiles.
     for name in ("alarm", "hailfinder", "hepar2")[: 1 if options.quick else None]:
         yield from against_full(name, options)
+        if not options.quick and name != "hepar2":  # Its true network is not among the data.
+            yield from peers(name, options)
     if not options.quick:
         for name, seeds in {"pigs": 1, "andes": 2, "pathfinder": 3, "munin": 1}.items():
             yield from sampled(name, seeds, options)

@@ -28,6 +28,7 @@ CHAINS, SNAPSHOTS = 4, 32
 IN_USE = 3  # A set is in use if so many of a round's snapshots have it.
 MOVES_A_VARIABLE = 64
 BLOCK = 7
+MOST_LINKED = 16  # The pairs among more linked variables than this are too many to open.
 MOST_ROUNDS = 6
 FEW_A_VARIABLE = 0.25  # The growth ends with a round that opens fewer sets. This doubles every two rounds.
 
@@ -106,7 +107,7 @@ def _in_use(space: Space, snapshots: SetNumbers, latest: SetNumbers) -> list[lis
 
 def _neighbours(used: list[list[ParentSet]]) -> list[set[ParentSet]]:
     """For each variable, the sets that are worth opening."""
-    wanted: list[set[ParentSet]] = [set() for _ in used]
+    wanted = _linked_pairs(used)
     for child, sets in enumerate(used):
         for parents in sets:
             wanted[child].update(_subsets(parents))
@@ -114,6 +115,15 @@ def _neighbours(used: list[list[ParentSet]]) -> list[set[ParentSet]]:
                 others = [other for other in parents if other != parent]
                 wanted[parent].update((child, *some) for some in _subsets(others))
     return wanted
+
+
+def _linked_pairs(used: list[list[ParentSet]]) -> list[set[ParentSet]]:
+    """For each variable, the pairs of its parents and children: two arcs may gain by turning, where one does not."""
+    linked = [set[int]().union(*sets) for sets in used]
+    for child, sets in enumerate(used):
+        for parent in itertools.chain(*sets):
+            linked[parent].add(child)
+    return [set(itertools.combinations(sorted(each), 2)) if len(each) <= MOST_LINKED else set() for each in linked]
 
 
 def _subsets(members: Sequence[int]) -> Iterator[ParentSet]:

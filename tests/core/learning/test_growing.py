@@ -45,6 +45,15 @@ def test_large_families_are_found(base_seconds, monkeypatch):
     assert "heuristic" in grown.files()["run.json"]
 
 
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_a_family_that_two_turned_arcs_lead_to_is_found(data, seed):
+    """With every set scored, this one has a probability of 0.09, and none of its subsets is in use."""
+    table = treedy.read_table(data / "tables/hepar2-5000.dat")
+    found = treedy.learn(table, max_parents=4, search="grown", seed=seed)
+    pair = found.variables.index("transfusion"), found.variables.index("ChHepatitis")
+    assert found.link_probabilities[pair] == pytest.approx(0.089, abs=0.03)
+
+
 def test_auto_grows_only_past_what_is_affordable(monkeypatch):
     table, searches = layered(10, 200), []
     for affordable in (10 * 256, 10 * 256 - 1):
