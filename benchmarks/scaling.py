@@ -58,7 +58,7 @@ def _width_ratio(kind: str, each: int) -> float:
 def _threaded_seconds(collection: treedy.Collection, threads: int) -> float:
     parts = [fresh(collection, 40).masks for _ in range(4)]
     with ThreadPoolExecutor(threads) as pool:
-        return timed(lambda: list(pool.map(collection.count_many, parts)))[0]
+        return timed(lambda: list(pool.map(partial(collection.count_many, threads=1), parts)))[0]
 
 
 def _sizes(n: int, k: int) -> Iterator[Row]:

@@ -21,6 +21,7 @@ from treedy.runtime.workers import Fillers, Report, Result, Shared, Threads, Wor
 CONNECT_SECONDS = 10
 WORKERS_SECONDS = 30  # How long to wait while the cluster has no worker.
 _REPORT_SECONDS = 0.2
+_BUNDLE = 16  # The most of our tasks in one of Dask's.
 _OTHER_CODE = "a worker has another version of Treedy's code than this machine; install the same on both"
 
 
@@ -103,9 +104,14 @@ class _Cluster:
         return self._submit(function, arguments, None)
 
     def map(self, task: Callable[..., Result], arguments: Sequence[tuple[Any, ...]], report: Report) -> list[Result]:
-        places = itertools.cycle(self._places)
-        futures = [self._submit(_counted, (task, *each), next(places)) for each in arguments]
-        return [result for _, result in self._gather(futures, report)]
+        """Dask spends milliseconds on a task, which is as long as many of ours take. So they go in bundles."""
+        step = min(-(-len(arguments) // (_BUNDLE * self.count)) * self.count, len(arguments))
+        futures = [
+            self._submit(_bundled, (task, len(arguments[first]), *itertools.chain(*arguments[first::step])), place)
+            for first, place in zip(range(step), itertools.cycle(self._places))
+        ]
+        bundles = [results for _, results in self._gather(futures, report)]
+        return [bundles[number % step][number // step] for number in range(len(arguments))]
 
     def fill(self, fillers: Fillers, source: Shared, parts: int, length: int, report: Report) -> Shared:
         shares = [(fillers, source, range(first, parts, self.count), length) for first in range(self.count)]
@@ -166,6 +172,12 @@ def _counted(task: Callable[..., Result], *arguments: Any) -> tuple[int, Result]
     signals = np.zeros(STOP + 1, np.int64)
     result = task(*arguments, signals)
     return int(signals[DONE]), result
+
+
+def _bundled(task: Callable[..., Result], width: int, *arguments: Any) -> tuple[int, list[Result]]:
+    """The arguments are those of several calls, end to end: Dask finds shared values only at the top."""
+    ended = [_counted(task, *arguments[first : first + width]) for first in range(0, len(arguments), width)]
+    return sum(done for done, _ in ended), [result for _, result in ended]
 
 
 def _filled(fillers: Fillers, source: Any, parts: range, length: int, signals: Integers) -> Floats:
