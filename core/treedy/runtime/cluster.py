@@ -68,11 +68,15 @@ class _Sealed:
         self.value = value
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _unpickled, (pickle.dumps(self.value, protocol=4),)
+        """The arrays' bytes go beside the pickle, where Dask sends them without a copy."""
+        buffers: list[pickle.PickleBuffer] = []
+        payload = pickle.dumps(self.value, protocol=5, buffer_callback=buffers.append)
+        return _unpickled, (payload, *(np.asarray(each.raw()) for each in buffers))
 
 
-def _unpickled(payload: bytes) -> _Sealed:
-    return _Sealed(pickle.loads(payload))
+def _unpickled(payload: bytes, *buffers: Any) -> _Sealed:
+    usable = [each if each.flags.writeable and each.ctypes.data % 16 == 0 else each.copy() for each in buffers]
+    return _Sealed(pickle.loads(payload, buffers=usable))
 
 
 class _Cluster:
