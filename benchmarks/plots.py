@@ -60,10 +60,13 @@ def _ways_of_asking(library: list[Row], service: list[Row], path: Path) -> None:
     points += [(_WAYS[row["route"]].format(row["batch"]), row["microseconds"], "HTTP") for row in service]
     points.sort(key=lambda point: (point[2] == "Python", -point[1]))
     figure = Figure(figsize=(8.5, 0.38 * len(points) + 1.3), layout="constrained")
-    axes = figure.add_subplot(xscale="log", xlabel="µs for one count, on one core (less is better)")
-    for side, colour in (("HTTP", _COLOURS[2]), ("Python", _COLOURS[0])):
+    axes = figure.add_subplot(xscale="log", xlabel="µs for one count (less is better)")
+    for side, colour, name in (
+        ("HTTP", _COLOURS[2], "HTTP, one worker"),
+        ("Python", _COLOURS[0], "Python, one thread"),
+    ):
         if places := [place for place, point in enumerate(points) if point[2] == side]:
-            axes.plot([points[place][1] for place in places], places, "o", color=colour, markersize=8, label=side)
+            axes.plot([points[place][1] for place in places], places, "o", color=colour, markersize=8, label=name)
     for place, (_, cost, _) in enumerate(points):
         label = f"{cost:.0f} µs" if cost >= 10 else f"{cost:.2g} µs"
         axes.annotate(label, (cost, place), xytext=(9, 0), textcoords="offset points", va="center")
@@ -72,7 +75,7 @@ def _ways_of_asking(library: list[Row], service: list[Row], path: Path) -> None:
     axes.xaxis.set_major_formatter("{x:g}")
     axes.margins(x=0.14)
     axes.grid(axis="x", alpha=0.25)
-    axes.legend(loc="lower right", frameon=False)
+    figure.legend(loc="outside lower center", ncols=2, frameon=False)
     figure.suptitle("What a count costs, by the way of asking")
     figure.savefig(path, dpi=100)
 
