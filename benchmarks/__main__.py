@@ -17,7 +17,7 @@ WITHOUT_DATA = {"artificial", "scaling", "soak"}
 
 def main(
     parts: Annotated[list[str] | None, typer.Argument(help=f"Some of {', '.join(PARTS)}. By default all.")] = None,
-    quick: Annotated[bool, typer.Option("--quick", help="Fewer cases, in under five minutes.")] = False,
+    quick: Annotated[bool, typer.Option("--quick", help="Fewer cases, and shorter loads.")] = False,
     tables: Annotated[Path, typer.Option(help="The data tables. `networks` lies beside it.")] = Path(
         "../shared/data/tables"
     ),
