@@ -56,11 +56,21 @@ def warnings_of(columns: Sequence[Column], score: str, weights: Floats | None) -
     odd = [(column, "is constant") for column in columns if column.seen == 1]
     odd += [(column, column.doubt) for column in columns if score != "bge" or column.kind == MEASUREMENT]
     warnings = [f"column {quote(column.name)} {doubt}" for column, doubt in odd if doubt]
+    warnings = [*_survey_weights(weights), *warnings]
     if score == "mixed":
         return [*_rare_values(columns, weights), *warnings]
     if score == "bge":
         return [*_unlike_scales(columns), *warnings]
     return [*_measurements_as_categories(columns), *warnings]
+
+
+def _survey_weights(weights: Floats | None) -> Iterator[str]:
+    """Counts are whole. Weights with fractions, far above 1, more likely scale a sample up to its population."""
+    if weights is not None and weights.mean() > 2 and np.any(weights % 1):
+        yield (
+            f"the weights have fractions, and make {len(weights):,} rows count as {weights.sum():,.0f} observations. "
+            "If they are survey weights, that gives confident false links: divide them by their mean"
+        )
 
 
 def _measurements_as_categories(columns: Sequence[Column]) -> Iterator[str]:

@@ -9,6 +9,7 @@ from treedy.errors import LimitError, quote, suggestion
 from treedy.runtime.jit import Floats
 from treedy.tables.cells import MISSING, Grid
 from treedy.tables.column import Rows, number_label
+from treedy.tables.frames import NULL
 from treedy.tables.values import Values
 from treedy.text.scanning import NUMBER
 
@@ -22,7 +23,8 @@ def weights_in(values: Values, grid: Grid) -> Floats:
     if wrong.any():
         row = int(wrong.argmax())
         place = f"row {row + 1}, column {quote(values.name)}"
-        raise grid.error(row, f"{place}: a weight must be a number of at least 0, not {quote(values.spelling(row))}")
+        cell = values.spelling(row).strip(NULL)
+        raise grid.error(row, f"{place}: a weight must be a number of at least 0, not {quote(cell)}")
     return values.numbers
 
 

@@ -26,6 +26,8 @@ def columns_of(rows: list[Row]) -> Columns:
 def strangeness(cells: list[str], below: list[Row]) -> tuple[int, int]:
     """How many cells are unlike the values of their columns, and how many are like them."""
     unlike = like = 0
+    while len(cells) > 2 and below and not any(below[-1][1][1:]):  # A note under the table is no value.
+        below = below[:-1]
     for cell, column in zip(cells, columns_of(below), strict=False):
         values = set(column[min(MOST_TITLE_ROWS, len(column) // 2) :]) - MISSING
         numeric = bool(values) and all(map(is_number, values))

@@ -2,6 +2,7 @@
 
 import sys
 from dataclasses import replace
+from datetime import timedelta
 from typing import Any
 
 import numpy as np
@@ -48,7 +49,11 @@ def _series_cells(series: Any) -> Cells:
         numbers = np.full(len(nulls), np.nan)
         numbers[~nulls] = series.drop_nulls().cast(narwhals.Float64).to_numpy()
         return number_cells(name, numbers)
-    items = np.full(len(nulls), NULL, object)
+    if series.dtype == narwhals.Duration:
+        days = np.full(len(nulls), np.nan)
+        days[~nulls] = [item / timedelta(days=1) for item in series.drop_nulls().to_list()]
+        return number_cells(name, days)
+    items = np.array([NULL] * len(nulls), object)  # np.full would make "" of it.
     items[~nulls] = [str(item) for item in series.drop_nulls().to_list()]
     if series.dtype in (narwhals.Categorical, narwhals.Enum):
         shared = series.dtype == narwhals.Categorical and series.implementation.is_polars()  # Among all its columns.

@@ -225,7 +225,6 @@ def _over_row_names(source: Source, header: Row, rows: list[Row]) -> Row:
 def _names(source: Source, line: int, cells: list[str]) -> list[str]:
     for name, count in Counter(filter(None, cells)).most_common(1):
         if count > 1:
-            raise source.error(
-                line, f"the header has {quote(name)} twice; if this line is data, say {option('header', False)}"
-            )
+            advice = f"rename one, or if this line is data, say {option('header', False)}"
+            raise source.error(line, f"the header has {quote(name)} twice; {advice}")
     return cells

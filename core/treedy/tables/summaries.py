@@ -1,4 +1,4 @@
-"""Summaries that look like observations: covariance and correlation matrices, and a row of totals."""
+"""Summaries that look like observations: covariance and correlation matrices, and a row of totals or means."""
 
 import math
 import re
@@ -15,6 +15,8 @@ from treedy.text.decoding import Text
 from treedy.text.numbers import is_number, is_total
 
 _ADVICE = "and rows of observations are needed: give the table that it was computed from"
+_MEAN = re.compile(r"(?:mean|average|avg)[.:]?", re.IGNORECASE)
+_MOST_SUMMARY_ROWS = 8
 
 
 def refuse_triangle(text: Text) -> None:
@@ -38,6 +40,28 @@ def refuse_summaries(grid: Grid, found: Sequence[Values]) -> None:
             others, last = values.numbers[:-1], values.numbers[-1]
             if last and np.count_nonzero(others) > 1 and math.isclose(np.nansum(others), last, rel_tol=1e-3):
                 raise grid.error(rows - 1, "the last row looks like a total, and no observation; remove it")
+    for row in range(max(3, rows - _MOST_SUMMARY_ROWS), rows):
+        if any(_is_labelled_mean(values, row) for values in found) and _holds_means(numeric, row):
+            cause = "this row looks like the means of those above, and no observation"
+            raise grid.error(row, f"{cause}; remove it, and any other rows of statistics")
+
+
+def _is_labelled_mean(values: Values, row: int) -> bool:
+    """A word that comes again is a value, as in poor, average and good."""
+    codes = values.cells.codes
+    return _MEAN.fullmatch(values.spelling(row)) is not None and np.count_nonzero(codes == codes[row]) == 1
+
+
+def _holds_means(numeric: Sequence[Values], row: int) -> bool:
+    """Whether most of the row's numbers are the means of those above, but for rounding."""
+    matches = []
+    for values in numeric:
+        above, number = values.numbers[:row], values.numbers[row]
+        above = above[~np.isnan(above)]
+        if len(above) and not math.isnan(number):
+            with np.errstate(over="ignore", invalid="ignore"):
+                matches.append(abs(above.mean() - number) <= 0.05 * above.std())
+    return 2 * sum(map(bool, matches)) > len(matches)
 
 
 def _refuse_square(columns: Sequence[Floats]) -> None:

@@ -160,7 +160,7 @@ class Values:
         numbers = None if has_words else np.append(self._number_of[used], [np.nan] * bool(gaps))
         if _TRUTHS.keys() >= set(labels):
             numbers = np.array([_TRUTHS[label] for label in labels])
-        non_number, doubt = (self._first_word(), self._doubt()) if has_words else ("", "")
+        non_number, doubt = (self._first_word(), self._doubt(counts > 0)) if has_words else ("", "")
         return Column(
             self.name, code_of[codes], len(labels), None, numbers, non_number, doubt, labels=labels, gaps=gaps
         )
@@ -178,10 +178,10 @@ class Values:
         codes = self.cells.codes[rows]
         return codes, self._counts if isinstance(rows, slice) else np.bincount(codes, minlength=len(self._counts))
 
-    def _doubt(self) -> str:
+    def _doubt(self, kept: Rows) -> str:
         """A lone word among numbers, which may mean a gap, or two values that a reader would take for one."""
-        words = self._spellings(self._is_word)
-        if len(words) == 1 and self._is_used.sum() > 2:
+        words = self._spellings(self._is_word & kept)
+        if len(words) == 1 == self._is_word.sum() and self._is_used.sum() > 2:
             return f"has {quote(words[0])} among numbers, and it is taken as one more category"
         seen: dict[str, str] = {}
         for word in words:

@@ -70,6 +70,31 @@ def test_a_category_type_is_a_declaration(frame, labels):
     assert (column.kind, column.reason, column.labels, column.arity) == ("category", "declared", labels, len(labels))
 
 
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda columns: pd.DataFrame(columns).astype({"group": "category"}),
+        lambda columns: pl.DataFrame(columns).cast({"group": pl.Categorical}),
+        lambda columns: pl.DataFrame(columns).cast({"group": pl.Enum(["a", "b c", "é"])}),
+    ],
+    ids=range(3),
+)
+def test_a_null_in_a_category_type_is_a_gap(make):
+    columns = {"group": GAPPED["group"], "count": COLUMNS["count"]}
+    for rule in ("drop", "value"):
+        assert scores_of(treedy.Table.from_frame(make(columns), missing=rule)) == expected(columns, missing=rule)
+    for convert in (treedy.Table.from_frame, treedy.Table.from_array):
+        with pytest.raises(treedy.InvalidInputError, match=r"row 4, column 'group'.* is missing"):
+            convert(make(columns))
+
+
+@pytest.mark.parametrize("make", [pd.DataFrame, pl.DataFrame, pa.table])
+def test_a_duration_is_a_number_of_days(make):
+    stays = [None, *(datetime.timedelta(hours=6 * n) for n in range(12))]
+    column = treedy.Table.from_frame(make({"stay": stays}), missing="drop")._columns[0]
+    assert (column.kind, column.values.tolist()) == ("measurement", [n / 4 for n in range(12)])
+
+
 def test_odd_frames():
     assert treedy.Table.from_array(pd.DataFrame(COLUMNS)).columns == tuple(COLUMNS)
     assert treedy.score_table(pd.DataFrame(np.eye(3)[[0, 1, 2, 0]]).iloc[::-1]).variables == ("0", "1", "2")

@@ -215,6 +215,31 @@ def test_what_would_mislead_is_refused(text, words):
         read(text)
 
 
+def test_a_row_of_means_is_refused():
+    means = [round(sum(column) / 40, 1) for column in zip(*REALS, strict=True)]
+    rows = [["group", *"abc"], *[["xy"[n % 2], *row] for n, row in enumerate(REALS)]]
+    with pytest.raises(treedy.InvalidFileError, match=r"line 42: .*the means of those above"):
+        read(text_of([*rows, ["Mean", *means], ["SD", 3.1, 2.9, 3.0]]))
+    assert read(text_of([*rows, ["average", 5.5, -4.5, 6.5]])).row_count == 41
+    assert read(text_of([*rows, ["average", *means], ["average", *means]])).row_count == 42
+
+
+def test_a_note_under_the_table_does_not_hide_the_header():
+    rows = [["Study one", "", "", 2024], [*"abcd"], *[[*real, row[1]] for real, row in zip(REALS, ROWS, strict=True)]]
+    table = read(text_of([*rows, ["Source: the lab", "", "", ""]]), missing="drop")
+    assert (table.columns, table.row_count) == ((*"abcd",), 40)
+
+
+def test_a_word_in_a_dropped_row_gets_no_warning():
+    assert read(text_of(["abc", *ROWS, ["unsure", "", 1]]), missing="drop").check() == []
+
+
+@pytest.mark.parametrize(("weight", "is_warned"), [(812.5, True), (800, False), (1.25, False)])
+def test_survey_weights_get_a_warning(weight, is_warned):
+    warnings = read(text_of(["abcw", *[[*row, weight] for row in ROWS]]), weights="w").check()
+    assert ["40 rows count as 32,500 observations" in warning for warning in warnings] == [True] * is_warned
+
+
 def test_a_cell_may_have_several_lines():
     table = read(text_of(["abc", *[[a, ['"one,\ntwo, three"', "x"][c], b] for a, b, c in ROWS]]))
     assert (table.row_count, table._columns[1].labels) == (40, ("one,\ntwo, three", "x"))
