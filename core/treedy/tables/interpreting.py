@@ -85,6 +85,8 @@ def interpreted(grid: Grid, choices: Choices, *, keep_all: bool = False) -> Cont
     found = _values(grid, names, roles)
     if not keep_all:
         summaries.refuse_summaries(grid, found)
+        if choices.missing == "value":
+            summaries.refuse_footnote(grid, found)
     weights, targets = _design(grid, names, roles, found)
     rows = np.ones(len(grid.columns[0].codes), np.bool_) if weights is None else weights > 0
     if not rows.any():

@@ -1,4 +1,4 @@
-"""Summaries that look like observations: covariance and correlation matrices, and a row of totals or means."""
+"""Summaries that look like observations: matrices, statistics of columns, and a last row of totals or words."""
 
 import math
 import re
@@ -8,6 +8,7 @@ import numpy as np
 
 from treedy.errors import InvalidInputError
 from treedy.runtime.jit import Floats
+from treedy.runtime.options import option
 from treedy.tables.cells import Grid
 from treedy.tables.values import Values
 from treedy.text import delimited
@@ -17,6 +18,7 @@ from treedy.text.numbers import is_number, is_total
 _ADVICE = "and rows of observations are needed: give the table that it was computed from"
 _MEAN = re.compile(r"(?:mean|average|avg)[.:]?", re.IGNORECASE)
 _MOST_SUMMARY_ROWS = 8
+_STATISTICS, _MOST_STATISTICS = {"mean", "min", "max"}, 20
 
 
 def refuse_triangle(text: Text) -> None:
@@ -35,6 +37,8 @@ def refuse_summaries(grid: Grid, found: Sequence[Values]) -> None:
     rows = len(grid.columns[0].codes)
     if rows > 1 and len(numeric) - (found[0] in numeric and found[0].cells.name == "") == rows:
         _refuse_square([values.numbers for values in numeric[-rows:]])
+    if rows <= _MOST_STATISTICS and _names_statistics(found[0], rows):
+        raise InvalidInputError(f"these are statistics of columns, such as the mean, {_ADVICE}")
     if rows > 2 and any(is_total(values.spelling(rows - 1)) for values in found):
         for values in numeric:
             others, last = values.numbers[:-1], values.numbers[-1]
@@ -44,6 +48,21 @@ def refuse_summaries(grid: Grid, found: Sequence[Values]) -> None:
         if any(_is_labelled_mean(values, row) for values in found) and _holds_means(numeric, row):
             cause = "this row looks like the means of those above, and no observation"
             raise grid.error(row, f"{cause}; remove it, and any other rows of statistics")
+
+
+def refuse_footnote(grid: Grid, found: Sequence[Values]) -> None:
+    """Where gaps count as values, the empty cells beside a note would link every column."""
+    last = len(grid.columns[0].codes) - 1
+    if len(found) > 2 and all(values.spelling(last) == "" for values in found[1:]):
+        codes = found[0].cells.codes
+        if " " in found[0].spelling(last) and np.count_nonzero(codes == codes[last]) == 1:
+            advice = f"remove it, or say {option('missing', 'drop')}"
+            raise grid.error(last, f"the last row looks like a note, and no observation; {advice}")
+
+
+def _names_statistics(values: Values, rows: int) -> bool:
+    labels = {values.spelling(row).lower() for row in range(rows)}
+    return len(labels) == rows and labels >= _STATISTICS
 
 
 def _is_labelled_mean(values: Values, row: int) -> bool:

@@ -20,6 +20,7 @@ from treedy.text.scanning import NUMBER
 
 _PADDED = re.compile(r"[-+]?0\d+")
 _CODE = re.compile(r"\d+-?[A-Za-z]|[A-Za-z]-?[\d.]+")
+_LIMIT = re.compile(r"[<>≤≥]=? ?-?[\d.,]+")  # Such as <0.5, for an amount too small to measure.
 _ACCOUNTING = re.compile(r"\((\d[\d.,]*)\)|(\d[\d.,]*)-")  # Negative numbers.
 _TRUTHS = {"False": 0.0, "True": 1.0, "FALSE": 0.0, "TRUE": 1.0, "false": 0.0, "true": 1.0}
 _UNITS = "%$€£¥"
@@ -103,7 +104,11 @@ class Values:
                 return guess  # Its words stand for values that are not known.
         every = self._spellings(self._is_used)
         every += map(number_label, numbers[: MAX_VALUES + 1].tolist()) if self.cells.numbers is not None else []
-        return kinds.of_words(self.name if self.cells.name is None else self.cells.name, every, observations)
+        guess = kinds.of_words(self.name if self.cells.name is None else self.cells.name, every, observations)
+        if guess.kind == CATEGORY and len(numbers) > kinds.FEW_VALUES and words and all(map(_LIMIT.fullmatch, words)):
+            doubt = f"is taken as {len(every)} categories, for {quote(words[0])}; put a number in place of that limit"
+            return guess._replace(doubt=doubt)
+        return guess
 
     def gaps(self, kind: str) -> Rows:
         """In a measurement, a word is a gap too."""

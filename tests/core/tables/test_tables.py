@@ -207,8 +207,9 @@ def test_a_first_row_of_data_is_no_header():
         ("a,b,c\n2,,\n0.5,3,\n0.1,-0.2,4\n", "covariance matrix"),
         (text_of([[400.5, 401.5, 402.5], *REALS]), "may be a header or data"),
         (text_of(["na", *[[f"r{n}", n * n] for n in range(9)], ["Total", 204]]), "line 11: .*looks like a total"),
+        (",a,b\ncount,9,9\nmean,1.5,2.5\nstd,0.5,0.7\nmin,0.1,1\nmax,3.5,4.5\n", "statistics of columns"),
     ],
-    ids=range(6),
+    ids=range(7),
 )
 def test_what_would_mislead_is_refused(text, words):
     with pytest.raises(treedy.InvalidFileError, match=words):
@@ -226,8 +227,17 @@ def test_a_row_of_means_is_refused():
 
 def test_a_note_under_the_table_does_not_hide_the_header():
     rows = [["Study one", "", "", 2024], [*"abcd"], *[[*real, row[1]] for real, row in zip(REALS, ROWS, strict=True)]]
-    table = read(text_of([*rows, ["Source: the lab", "", "", ""]]), missing="drop")
+    table = read(text := text_of([*rows, ["Source: the lab", "", "", ""]]), missing="drop")
     assert (table.columns, table.row_count) == ((*"abcd",), 40)
+    with pytest.raises(treedy.InvalidFileError, match=r"line 43: .*looks like a note"):
+        read(text, missing="value")
+    assert read(text_of([*rows, [1.5, "", "", ""]]), missing="value").row_count == 41
+
+
+def test_a_limit_in_most_rows_is_named_as_the_cause():
+    rows = [[n % 2, "<0.5" if n % 3 else n + 0.25] for n in range(90)]
+    (warning,) = read(text_of([["group", "lead"], *rows])).check()
+    assert warning.startswith("column 'lead' is taken as 31 categories, for '<0.5'")
 
 
 def test_a_word_in_a_dropped_row_gets_no_warning():
