@@ -32,7 +32,7 @@ class Workers(Protocol):
         """The function's result, which stays with the workers."""
 
     def map(self, task: Callable[..., Result], arguments: Sequence[tuple[Any, ...]], report: Report) -> list[Result]:
-        """Call `task(*each, signals)` for each of the arguments."""
+        """Call `task(*each, signals)` for each of the arguments, which all have one length."""
 
     def fill(self, fillers: Fillers, source: Shared, parts: int, length: int, report: Report) -> Shared:
         """An array that stays with the workers. `fillers(source, some_parts, array)` gives tasks that write those."""

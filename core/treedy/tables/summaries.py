@@ -53,11 +53,10 @@ def refuse_summaries(grid: Grid, found: Sequence[Values]) -> None:
 def refuse_footnote(grid: Grid, found: Sequence[Values]) -> None:
     """Where gaps count as values, the empty cells beside a note would link every column."""
     last = len(grid.columns[0].codes) - 1
-    if len(found) > 2 and all(values.spelling(last) == "" for values in found[1:]):
-        codes = found[0].cells.codes
-        if " " in found[0].spelling(last) and np.count_nonzero(codes == codes[last]) == 1:
-            advice = f"remove it, or say {option('missing', 'drop')}"
-            raise grid.error(last, f"the last row looks like a note, and no observation; {advice}")
+    stands_alone = len(found) > 2 and all(values.spelling(last) == "" for values in found[1:])
+    if stands_alone and " " in found[0].spelling(last) and found[0].occurs_once(last):
+        advice = f"remove it, or say {option('missing', 'drop')}"
+        raise grid.error(last, f"the last row looks like a note, and no observation; {advice}")
 
 
 def _names_statistics(values: Values, rows: int) -> bool:
@@ -67,8 +66,7 @@ def _names_statistics(values: Values, rows: int) -> bool:
 
 def _is_labelled_mean(values: Values, row: int) -> bool:
     """A word that comes again is a value, as in poor, average and good."""
-    codes = values.cells.codes
-    return _MEAN.fullmatch(values.spelling(row)) is not None and np.count_nonzero(codes == codes[row]) == 1
+    return _MEAN.fullmatch(values.spelling(row)) is not None and values.occurs_once(row)
 
 
 def _holds_means(numeric: Sequence[Values], row: int) -> bool:

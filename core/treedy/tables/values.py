@@ -73,6 +73,10 @@ class Values:
         row = int(self._is_word[self.cells.codes].argmax())
         return f"{quote(self.spelling(row))} {self._grid.place(row)}"
 
+    def occurs_once(self, row: int) -> bool:
+        """Whether no other row has this row's cell."""
+        return bool(self._counts[self.cells.codes[row]] == 1)
+
     def guess(self, asked: str | None, observations: float) -> Guess:
         cells = self.cells
         if not self._is_used.any():
