@@ -71,9 +71,15 @@ def test_pgmpy_reads_the_dagitty():
     arcs = [(name, names[0]) for name in names[1:-1]]
     text = posterior_of(names, [arcs]).files()["graph.dagitty"]
     originals = {new: unquote(old) for new, old in re.findall(r'(?m)^(\w+) \[name="(.*)"\]$', text)}
-    assert originals == {"end__2": "end\\", "two_lines": "two\nlines"}
+    assert originals == {"end__2": "end\\", "two_lines": "two\nlines", "node_": "node"}
     graph = nx.relabel_nodes(nx.DiGraph(DAG.from_dagitty(text)), originals)
     assert (set(graph), set(graph.edges)) == (set(names), set(arcs))
+
+
+@pytest.mark.parametrize("name", ["graph", "node", "NA", "constructor", "toString", "__proto__", "__lookupSetter__"])
+def test_a_name_that_dagitty_cannot_take_in_quotes_is_changed(name):
+    text = posterior_of([name, "Node"], [[(name, "Node")]]).files()["graph.dagitty"]
+    assert text == f'dag {{\n{name}_ [name="{name}"]\n"Node"\n{name}_ -> "Node"\n}}\n'
 
 
 def test_an_open_direction_makes_a_pdag():
