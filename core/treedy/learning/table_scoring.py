@@ -27,7 +27,7 @@ from treedy.tables.table import Table
 
 Finished = TypeVar("Finished")
 GROWN_EPSILON = 0.01  # A space that grows is always pruned.
-_CHILDREN_A_WORKER = 16  # Between two looks at the memory that is held.
+_CHILDREN_A_WORKER = 16  # At least, between two looks at the memory that is held.
 
 
 class TableScoring:
@@ -91,18 +91,22 @@ class TableScoring:
         self, local: Shared, finish: Callable[[Sets], Finished], stage: str, workers: Workers
     ) -> list[Finished]:
         count, size, progress = self._local.count, self._full_size, self._progress
-        total, step = subset_count(count, size + 1), _CHILDREN_A_WORKER * workers.count
+        total = subset_count(count, size + 1)
         scores = workers.fill(partial(_walks, size), local, count, total, lambda done: progress("Scoring", done, total))
         families, kept = list[Finished](), 0
-        for first in range(0, count, step):
-            tasks = [
-                (local, scores, child, size, self._epsilon / count, finish) for child in range(count)[first:][:step]
-            ]
+        while waiting := range(len(families), count):
+            children = waiting[: max(self._children_that_fit(kept), _CHILDREN_A_WORKER * workers.count)]
+            tasks = [(local, scores, child, size, self._epsilon / count, finish) for child in children]
             for sets, family in workers.map(_family, tasks, lambda done: progress(stage, len(families) + done, count)):
                 families.append(family)
                 kept += sets
             require_memory(self._costs.held(kept), f"keeping {kept:,} parent sets", self._max_memory)
         return families
+
+    def _children_that_fit(self, kept: int) -> int:
+        """Beside the sets kept so far, even if pruning dropped nothing. Workers idle at each look at the memory."""
+        room = self._max_memory - self._costs.held(kept) - self.cost.memory
+        return room // self._costs.held(subset_count(self._local.count - 1, self._full_size))
 
 
 def _walks(size: int, local: LocalScores, firsts: Sequence[int], scores: Floats) -> list[Task]:

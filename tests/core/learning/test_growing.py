@@ -80,6 +80,17 @@ def test_too_wide_is_refused_with_what_would_fit():
         treedy.score_table(layered(200, 50), max_parents=5, search="full", max_memory=2 * 10**9)
 
 
+def test_tight_memory_gives_the_same_sets_or_an_early_refusal():
+    options = {"max_parents": 3, "search": "full", "prune": 0.01, "threads": 1, "max_memory": 16 * 10**6}
+    table, listed = layered(60), []
+    assert content_of(treedy.score_table(table, **options)) == content_of(
+        treedy.score_table(table, **options | {"max_memory": None})
+    )
+    with pytest.raises(treedy.MemoryLimitError, match=r"keeping [\d,]+ parent sets"):
+        treedy.score_table(layered(60, 12), **options, progress=lambda *report: listed.append(report))
+    assert max(done for _, done, total in listed if total == 60) < 60
+
+
 def test_long_work_is_announced_first():
     def stop_at_scoring(stage, done, total):
         if stage == "Scoring":
