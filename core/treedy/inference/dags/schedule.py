@@ -49,7 +49,7 @@ def most_seconds(variable_count: int, options: Options) -> float:
     """Of one core, roughly."""
     if options.steps is not None:
         return options.steps * options.chains * SECONDS_A_MOVE
-    return MOST_EFFORT * _usual_seconds(variable_count, options)
+    return GROWTH * MOST_EFFORT * _usual_seconds(variable_count, options)  # The last round may start just below.
 
 
 def _usual_seconds(variable_count: int, options: Options) -> float:
