@@ -105,8 +105,8 @@ class TableScoring:
 
     def _children_that_fit(self, kept: int) -> int:
         """Beside the sets kept so far, even if pruning dropped nothing. Workers idle at each look at the memory."""
-        room = self._max_memory - self._costs.held(kept) - self.cost.memory
-        return room // self._costs.held(subset_count(self._local.count - 1, self._full_size))
+        count, room = self._local.count, self._max_memory - self._costs.held(kept) - self.cost.memory
+        return int(min(room / self._costs.held(subset_count(count - 1, self._full_size)), count))
 
 
 def _walks(size: int, local: LocalScores, firsts: Sequence[int], scores: Floats) -> list[Task]:

@@ -91,6 +91,11 @@ def test_tight_memory_gives_the_same_sets_or_an_early_refusal():
     assert max(done for _, done, total in listed if total == 60) < 60
 
 
+@pytest.mark.parametrize("limit", [2e9, float("inf")])
+def test_the_memory_limit_may_be_a_float(limit):
+    assert treedy.score_table(layered(6, 50), max_memory=limit).set_count == 6 * (1 + 5 + 10 + 10)
+
+
 def test_long_work_is_announced_first():
     def stop_at_scoring(stage, done, total):
         if stage == "Scoring":
