@@ -6,7 +6,7 @@ from datetime import timedelta
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from treedy.errors import InvalidInputError, quote
 from treedy.tables.cells import MISSING, Cells, Grid, Numbering, number_cells, spelt_cells
@@ -45,16 +45,13 @@ def _series_cells(series: Any) -> Cells:
     import narwhals.stable.v2 as narwhals
 
     name, nulls = str(series.name), series.is_null().to_numpy().astype(np.bool_)
+    present = series.drop_nulls()
     if series.dtype.is_numeric():
-        numbers = np.full(len(nulls), np.nan)
-        numbers[~nulls] = series.drop_nulls().cast(narwhals.Float64).to_numpy()
-        return number_cells(name, numbers)
+        return _numbers_among(nulls, name, present.cast(narwhals.Float64).to_numpy())
     if series.dtype == narwhals.Duration:
-        days = np.full(len(nulls), np.nan)
-        days[~nulls] = [item / timedelta(days=1) for item in series.drop_nulls().to_list()]
-        return number_cells(name, days)
+        return _numbers_among(nulls, name, [item / timedelta(days=1) for item in present.to_list()])
     items = np.array([NULL] * len(nulls), object)  # np.full would make "" of it.
-    items[~nulls] = [str(item) for item in series.drop_nulls().to_list()]
+    items[~nulls] = [str(item) for item in present.to_list()]
     if series.dtype in (narwhals.Categorical, narwhals.Enum):
         shared = series.dtype == narwhals.Categorical and series.implementation.is_polars()  # Among all its columns.
         levels = sorted(set(items[~nulls])) if shared else map(str, series.cat.get_categories().to_list())
@@ -62,6 +59,12 @@ def _series_cells(series: Any) -> Cells:
         numbering.codes(levels)
         return declared_cells(name, len(numbering), numbering.codes(items), list(numbering))
     return replace(spelt_cells(name, map(str.strip, items)), marks=MISSING | {NULL})
+
+
+def _numbers_among(nulls: NDArray[np.bool_], name: str, present: ArrayLike) -> Cells:
+    numbers = np.full(len(nulls), np.nan)
+    numbers[~nulls] = present
+    return number_cells(name, numbers)
 
 
 def declared_cells(name: str, arity: int, codes: NDArray[np.int32], spellings: list[str]) -> Cells:
